@@ -1,0 +1,110 @@
+package mime
+
+// Answer returns our own answer to the offer s (RFC 3264 section 6). It accepts the speech line with
+// that one codec, and the floor control line if the endpoint has a floor port; every other line gets
+// port 0, and so does every line if s does not offer the codec. It agrees to the offered floor
+// parameters, an implicit request too, but never grants the floor, and has no a=key-mgmt.
+func (s *SDP) Answer(codec Codec, at Endpoint) *SDP {
+	if s == nil {
+		return nil
+	}
+	offered := s.speechWith(codec)
+	if offered == nil {
+		return s.answerWith(at, nil)
+	}
+	format, _ := offered.format(codec)
+	speech := newSpeechLine(at.SpeechPort, offered.protocol)
+	speech.bandwidth = offered.bandwidth
+	speech.addFormat(format, offered.fmtp(format.payload))
+	speech.attributes = speech.attributes.plus(offered.attributes, sdpIsPacketTime)
+	speech.addDirection(s.directionOf(offered).mirrored(), SendReceive)
+
+	accepted := map[*sdpMedia]sdpMedia{offered: speech}
+	if floor := s.floor(); floor != nil && at.FloorPort != 0 {
+		accepted[floor] = newFloorLine(at.FloorPort, floor.floorParams().agreed())
+	}
+	return s.answerWith(at, accepted)
+}
+
+// AnswerFrom returns the answer to the offer s that relays the next hop's answer: its formats,
+// direction, floor parameters and a=key-mgmt, as far as s offered them, at our endpoint and line for
+// line with s. A line that the next hop refused gets port 0; if that is the speech line, all do.
+// With a nil downstream it is Answer.
+func (s *SDP) AnswerFrom(downstream *SDP, codec Codec, at Endpoint) *SDP {
+	if s == nil || downstream == nil {
+		return s.Answer(codec, at)
+	}
+	offered, answered := s.speechWith(codec), downstream.speechWith(codec)
+	if answered == nil {
+		answered = downstream.speech() // it may have picked another of the formats that Relay passed on
+	}
+	if offered == nil || answered == nil {
+		return s.answerWith(at, nil)
+	}
+	speech := newSpeechLine(at.SpeechPort, offered.protocol)
+	if speech.addCommonFormats(offered, answered, codec); len(speech.formats) == 0 {
+		return s.answerWith(at, nil)
+	}
+	speech.bandwidth = answered.bandwidth
+	speech.attributes = speech.attributes.plus(answered.attributes, sdpIsPacketTime).plus(answered.attributes, sdpIsKeyManagement)
+	speech.addDirection(downstream.directionOf(answered).within(s.directionOf(offered).mirrored()), SendReceive)
+
+	accepted := map[*sdpMedia]sdpMedia{offered: speech}
+	if ours, theirs := s.floor(), downstream.floor(); ours != nil && theirs != nil && at.FloorPort != 0 {
+		accepted[ours] = theirs.relayedFloor(at.FloorPort, theirs.floorParams().within(ours.floorParams()))
+	}
+	answer := s.answerWith(at, accepted)
+	answer.attributes = answer.attributes.plus(downstream.attributes, sdpIsKeyManagement)
+	return answer
+}
+
+// addCommonFormats adds the answered formats that were offered. Where the next hop gave the codec
+// a number of its own, the offer's number is used.
+func (m *sdpMedia) addCommonFormats(offered, answered *sdpMedia, codec Codec) {
+	var offers, answers sdpEncodings
+	offered.readEncodings(&offers)
+	answered.readEncodings(&answers)
+	var open, seen [sdpPayloadTypes]bool
+	for _, format := range offered.formats {
+		if payload, ok := sdpPayloadType(format); ok {
+			open[payload] = true
+		}
+	}
+	preferred, _ := offered.format(codec)
+	for _, format := range answered.formats {
+		payload, ok := sdpPayloadType(format)
+		if !ok || seen[payload] {
+			continue
+		}
+		seen[payload] = true
+		theirs, ours := answers.format(format), offers.format(format)
+		if theirs.encoding == "" {
+			theirs = ours // an answer that leaves out the rtpmap can only mean the offer's
+		}
+		if !open[payload] || !ours.sameEncoding(theirs) {
+			ours = preferred
+			payload, _ = sdpPayloadType(ours.payload)
+		}
+		if open[payload] && ours.sameEncoding(theirs) {
+			open[payload] = false
+			m.addFormat(ours, answered.fmtp(format))
+		}
+	}
+}
+
+// answerWith answers each line of s with the line given for it, or else with port 0.
+func (s *SDP) answerWith(at Endpoint, accepted map[*sdpMedia]sdpMedia) *SDP {
+	answer := newSDPAt(at)
+	answer.start, answer.stop = s.start, s.stop
+	for i := range s.media {
+		line, ok := accepted[&s.media[i]]
+		if !ok {
+			line = s.media[i].refused()
+		}
+		answer.media = append(answer.media, line)
+	}
+	if len(answer.media) == 0 {
+		answer.media = nil
+	}
+	return answer
+}

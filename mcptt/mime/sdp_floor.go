@@ -1,0 +1,99 @@
+package mime
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pion/sdp/v3"
+)
+
+var floorFormats = []string{floorFormat}
+
+func (m *sdpMedia) isFloor() bool {
+	return sdpIs(m.kind, sdpApplication) && sdpIs(m.protocol, sdpUDP) &&
+		slices.ContainsFunc(m.formats, func(format string) bool { return sdpIs(format, floorFormat) })
+}
+
+// floor returns the first live floor control line, or nil.
+func (s *SDP) floor() *sdpMedia {
+	if s == nil {
+		return nil
+	}
+	for i := range s.media {
+		if m := &s.media[i]; m.live() && m.isFloor() {
+			return m
+		}
+	}
+	return nil
+}
+
+func (m *sdpMedia) floorParams() FloorParams { return parseFloorParams(m.fmtp(floorFormat)) }
+
+func newFloorLine(port uint16, p FloorParams) sdpMedia {
+	m := sdpMedia{kind: sdpApplication, port: port, protocol: sdpUDP, formats: floorFormats}
+	var buffer [160]byte
+	if value := p.appendFmtp(buffer[:0]); len(value) > 0 {
+		m.attributes = sdpAttributes{{Key: sdpFmtp, Value: string(value)}}
+	}
+	return m
+}
+
+// floorPortBeside returns the first port past those of RTP and RTCP.
+func floorPortBeside(speech uint16) uint16 {
+	if speech > math.MaxUint16-2 {
+		return speech - 2
+	}
+	return speech + 2
+}
+
+// Floor returns the parameters of the floor control line, and whether there is a live one.
+func (s *SDP) Floor() (FloorParams, bool) {
+	m := s.floor()
+	if m == nil {
+		return FloorParams{}, false
+	}
+	return m.floorParams(), true
+}
+
+// ImplicitFloorRequest reports whether a live floor control line has mc_implicit_request.
+// Whether that counts as a request depends on the message (TS 24.379 clause 6.4).
+func (s *SDP) ImplicitFloorRequest() bool {
+	p, _ := s.Floor()
+	return p.ImplicitRequest
+}
+
+// WithFloor returns s with these floor parameters. A live floor control line keeps its port.
+// Otherwise one is added, or a refused one revived, at the speech port plus two;
+// if there is no speech line either, s is returned.
+func (s *SDP) WithFloor(p FloorParams) *SDP {
+	if s.floor() != nil {
+		c := s.clone()
+		m := c.floor()
+		others := m.attributes.without(func(a sdp.Attribute) bool { return sdpIs(a.Key, sdpFmtp) })
+		m.attributes = append(newFloorLine(m.port, p).attributes, others...)
+		return c
+	}
+	speech := s.speech()
+	if speech == nil {
+		return s
+	}
+	line := newFloorLine(floorPortBeside(speech.port), p)
+	line.address = speech.address
+	c := s.clone()
+	if i := slices.IndexFunc(c.media, func(m sdpMedia) bool { return m.isFloor() }); i >= 0 {
+		c.media[i] = line
+	} else {
+		c.media = append(c.media, line)
+	}
+	return c
+}
+
+// WithoutImplicitRequest returns s without mc_implicit_request and mc_granted, or s itself if it has neither.
+func (s *SDP) WithoutImplicitRequest() *SDP {
+	p, _ := s.Floor()
+	if !p.ImplicitRequest && !p.Granted {
+		return s
+	}
+	p.ImplicitRequest, p.Granted = false, false
+	return s.WithFloor(p)
+}
