@@ -1,0 +1,74 @@
+package mcptt
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// The rights that the rules of a group document grant (TS 24.481).
+const (
+	GroupAllowInitiate        Right = "allow-initiate-conference"
+	GroupAllowJoin            Right = "join-handling"
+	GroupAllowEmergencyCall   Right = "allow-MCPTT-emergency-call"
+	GroupAllowImminentPeril   Right = "allow-imminent-peril-call"
+	GroupAllowEmergencyAlert  Right = "allow-MCPTT-emergency-alert"
+	GroupAllowConferenceState Right = "on-network-allow-conference-state"
+)
+
+// Group is what call control reads from a group document (TS 24.481).
+// The engines never change one. A count or duration is zero if it is not configured.
+type Group struct {
+	ID      GroupID
+	Members []Member
+	Rules   []GroupRule
+	// Prearranged groups invite their members; the others are chat groups.
+	Prearranged       bool
+	Disabled          bool
+	PreconfiguredOnly bool
+	// Speech says whether the document lists MCPTT speech among its services.
+	Speech mime.Flag
+	// Constituents are the groups that a temporary group is made of.
+	Constituents []GroupID
+
+	MaxParticipants, MinToStart, MinAffiliated int
+	// MaxDuration is the value of TNG3, RequiredTimeout that of TNG1.
+	MaxDuration, RequiredTimeout time.Duration
+	// ProceedWithoutRequired lets the call start when TNG1 expires.
+	ProceedWithoutRequired bool
+}
+
+// Member is an entry of a group's list.
+type Member struct {
+	ID UserID
+	// Required members must answer, and AffiliationRequired ones be affiliated, for a call to start.
+	Required, AffiliationRequired bool
+	ReceiveOnly                   bool
+	Priority                      int
+}
+
+// GroupRule grants rights to all members, or to the users that it names.
+type GroupRule struct {
+	AllMembers bool
+	Users      []UserID
+	Rights     []Right
+}
+
+// Member returns the user's entry.
+func (g *Group) Member(user UserID) (Member, bool) {
+	for _, m := range g.Members {
+		if m.ID.Equal(user) {
+			return m, true
+		}
+	}
+	return Member{}, false
+}
+
+// Allows reports whether the user is a member, and a rule grants them the right.
+func (g *Group) Allows(user UserID, r Right) bool {
+	_, member := g.Member(user)
+	return member && slices.ContainsFunc(g.Rules, func(rule GroupRule) bool {
+		return slices.Contains(rule.Rights, r) && (rule.AllMembers || slices.ContainsFunc(rule.Users, user.Equal))
+	})
+}

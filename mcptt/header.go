@@ -1,0 +1,89 @@
+package mcptt
+
+import (
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+)
+
+// Field is one SIP header field.
+type Field struct {
+	Name, Value string
+}
+
+// Header holds the fields of a message in order, with compact names written out.
+// Content-Type and Content-Length are never in it: they follow from the body.
+type Header []Field
+
+// Is reports whether the field has this name, in any letter case.
+func (f Field) Is(name string) bool {
+	return len(f.Name) == len(name) && strings.EqualFold(f.Name, name)
+}
+
+// Get returns the whole value of the first field with this name, or "".
+func (h Header) Get(name string) string {
+	for i := range h {
+		if h[i].Is(name) {
+			return h[i].Value
+		}
+	}
+	return ""
+}
+
+// Values yields each value of a list, whether the values came in one field or in several.
+func (h Header) Values(name string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for i := range h {
+			if !h[i].Is(name) {
+				continue
+			}
+			for rest := h[i].Value; rest != ""; {
+				var value string
+				if value, rest = sipsyntax.CutList(rest); value != "" && !yield(value) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Has reports whether a list such as Supported holds the token, in any letter case.
+func (h Header) Has(name, token string) bool {
+	for value := range h.Values(name) {
+		if strings.EqualFold(value, token) {
+			return true
+		}
+	}
+	return false
+}
+
+// With returns a copy in which value is the only value of the field.
+func (h Header) With(name, value string) Header {
+	return append(h.Without(name), Field{name, value})
+}
+
+// Without returns a copy that lacks the field.
+func (h Header) Without(name string) Header {
+	out := append(make(Header, 0, len(h)+1), h...)
+	return slices.DeleteFunc(out, func(f Field) bool { return f.Is(name) })
+}
+
+var longNames = [26]string{
+	'a' - 'a': "Accept-Contact", 'b' - 'a': "Referred-By", 'c' - 'a': "Content-Type",
+	'd' - 'a': "Request-Disposition", 'e' - 'a': "Content-Encoding", 'f' - 'a': "From",
+	'i' - 'a': "Call-ID", 'j' - 'a': "Reject-Contact", 'k' - 'a': "Supported",
+	'l' - 'a': "Content-Length", 'm' - 'a': "Contact", 'o' - 'a': "Event",
+	'r' - 'a': "Refer-To", 's' - 'a': "Subject", 't' - 'a': "To",
+	'u' - 'a': "Allow-Events", 'v' - 'a': "Via", 'x' - 'a': "Session-Expires",
+}
+
+func longName(name string) string {
+	if len(name) == 1 {
+		if i := name[0] | 0x20 - 'a'; i < 26 && longNames[i] != "" {
+			return longNames[i]
+		}
+	}
+	return name
+}

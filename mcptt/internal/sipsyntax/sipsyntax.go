@@ -1,0 +1,144 @@
+// Package sipsyntax cuts SIP header field values into lists, addresses and parameters,
+// without allocating.
+package sipsyntax
+
+import "strings"
+
+// Trim removes the spaces and tabs around s.
+func Trim(s string) string {
+	for s != "" && (s[0] == ' ' || s[0] == '\t') {
+		s = s[1:]
+	}
+	for s != "" && (s[len(s)-1] == ' ' || s[len(s)-1] == '\t') {
+		s = s[:len(s)-1]
+	}
+	return s
+}
+
+// index finds the first sep that is outside quotes and angle brackets.
+func index(s string, sep byte) int {
+	for i := 0; i < len(s); i++ {
+		switch s[i] {
+		case sep:
+			return i
+		case '"':
+			for i++; i < len(s) && s[i] != '"'; i++ {
+				if s[i] == '\\' {
+					i++
+				}
+			}
+		case '<':
+			end := strings.IndexByte(s[i:], '>')
+			if end < 0 {
+				return -1
+			}
+			i += end
+		}
+	}
+	return -1
+}
+
+// CutList returns the first value of a comma-separated list, and the rest.
+func CutList(s string) (first, rest string) {
+	if strings.IndexByte(s, ',') < 0 {
+		return Trim(s), ""
+	}
+	for from := 0; ; {
+		i := index(s[from:], ',')
+		if i < 0 {
+			return Trim(s), ""
+		}
+		from += i + 1
+		// Some stacks drop the quotes around a list of service identifiers in a feature tag.
+		if !hasPrefixFold(s[from:], "urn:urn-") && !hasPrefixFold(s[from:], "urn%3Aurn-") {
+			return Trim(s[:from-1]), s[from:]
+		}
+	}
+}
+
+func hasPrefixFold(s, prefix string) bool {
+	return len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix)
+}
+
+// CutParams separates a value from the parameters after its first semicolon.
+func CutParams(s string) (value, params string) {
+	i := index(s, ';')
+	if i < 0 {
+		return Trim(s), ""
+	}
+	return Trim(s[:i]), s[i+1:]
+}
+
+// Address returns the URI of a name-addr or addr-spec, and the parameters outside it.
+func Address(s string) (uri, params string) {
+	value, params := CutParams(s)
+	open := index(value, '<')
+	if open < 0 {
+		return value, params
+	}
+	uri, _, closed := strings.Cut(value[open+1:], ">")
+	if !closed {
+		return "", ""
+	}
+	return Trim(uri), params
+}
+
+// Param returns a parameter's value without the quotes around it.
+func Param(params, name string) (string, bool) {
+	for params != "" {
+		var p string
+		p, params = CutParams(params)
+		if n, value, _ := strings.Cut(p, "="); strings.EqualFold(Trim(n), name) {
+			return strings.Trim(Trim(value), `"`), true
+		}
+	}
+	return "", false
+}
+
+// Quote writes text as a quoted string that nothing in it can end early.
+func Quote(text string) string {
+	var b strings.Builder
+	b.WriteByte('"')
+	for _, c := range text {
+		switch {
+		case c < ' ' || c == 0x7f:
+			c = ' '
+		case c == '"' || c == '\\':
+			b.WriteByte('\\')
+		}
+		b.WriteRune(c)
+	}
+	b.WriteByte('"')
+	return b.String()
+}
+
+// IsToken reports whether s is a token of RFC 3261 section 25.1.
+func IsToken(s string) bool {
+	for i := range len(s) {
+		if !tokenChars[s[i]] {
+			return false
+		}
+	}
+	return s != ""
+}
+
+var tokenChars = func() (set [256]bool) {
+	for _, c := range "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-.!%*_+`'~" {
+		set[c] = true
+	}
+	return set
+}()
+
+// Seconds reads a delta-seconds value. One above 2^32-1 counts as 2^32-1.
+func Seconds(s string) (uint32, bool) {
+	const most = 1<<32 - 1
+	s = Trim(s)
+	var n uint64
+	for i := range len(s) {
+		if s[i] < '0' || s[i] > '9' {
+			return 0, false
+		}
+		n = min(n*10+uint64(s[i]-'0'), most)
+	}
+	return uint32(n), s != ""
+}

@@ -1,0 +1,78 @@
+package mcptt
+
+import (
+	"context"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+)
+
+// KeyManager makes and opens the MIKEY-SAKKE I_MESSAGEs that carry a private call's key from
+// client to client (TS 33.180). Package mikeysakke implements it.
+type KeyManager interface {
+	// NewKey returns a fresh key, and the message, signed by from, that only to can open.
+	NewKey(ctx context.Context, from, to UserID) (CallKey, []byte, error)
+	// OpenKey verifies a message and returns its key. An error that is the sender's fault
+	// wraps ErrKeyRejected; any other means that our side failed.
+	OpenKey(ctx context.Context, message []byte, expect KeyExpectation) (CallKey, error)
+}
+
+// ErrKeyRejected means that an I_MESSAGE is malformed, forged, stale or meant for somebody else.
+var ErrKeyRejected = errors.New("mcptt: I_MESSAGE rejected")
+
+// KeyExpectation says whom an I_MESSAGE must be for and from.
+type KeyExpectation struct {
+	Recipient UserID
+	Signers   []UserID
+	// AnySigner accepts whichever user the message names and proves, for a first-to-answer
+	// call to a functional alias, where the caller cannot know who will answer.
+	AnySigner bool
+}
+
+// KeyID is a PCK-ID: a purpose tag in four bits, then 28 random ones.
+type KeyID uint32
+
+// CallKey is a private call key (PCK), shared with Peer.
+type CallKey struct {
+	ID   KeyID
+	Peer UserID
+	Key  Secret
+}
+
+// Secret holds key material that neither fmt, slog nor encoding/json will show.
+type Secret struct {
+	// A function is opaque to reflection, which prints unexported fields without calling Format.
+	reveal func() []byte
+}
+
+const redacted = "[secret]"
+
+// NewSecret copies key into a Secret.
+func NewSecret(key []byte) Secret {
+	kept := string(key)
+	return Secret{func() []byte { return []byte(kept) }}
+}
+
+// Bytes returns a copy of the key.
+func (s Secret) Bytes() []byte {
+	if s.reveal == nil {
+		return nil
+	}
+	return s.reveal()
+}
+
+// Equal compares in constant time.
+func (s Secret) Equal(other Secret) bool {
+	return subtle.ConstantTimeCompare(s.Bytes(), other.Bytes()) == 1
+}
+
+// Format hides the key from every verb.
+func (Secret) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
+
+// LogValue hides the key from slog.
+func (Secret) LogValue() slog.Value { return slog.StringValue(redacted) }
+
+// MarshalText hides the key from encoders.
+func (Secret) MarshalText() ([]byte, error) { return []byte(redacted), nil }

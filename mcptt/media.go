@@ -1,0 +1,67 @@
+package mcptt
+
+import (
+	"context"
+
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// MediaPlane is the host's media and floor control (TS 24.380). The engines call it directly,
+// after every check has passed. Each method must be harmless to repeat for a call and leg.
+type MediaPlane interface {
+	// Reserve returns the address and ports for our SDP on a leg.
+	Reserve(ctx context.Context, r MediaReservation) (mime.Endpoint, error)
+	// Connect starts or changes the media of a leg. It returns once that is done.
+	Connect(ctx context.Context, c MediaConnection) error
+	// Release frees a leg. It cannot fail, since nothing may keep a call from ending.
+	Release(ctx context.Context, call CallID, leg LegID)
+}
+
+// MediaReservation asks for an endpoint.
+type MediaReservation struct {
+	Call CallID
+	Leg  LegID
+	// Source is the endpoint in the SDP that ours is based on; zero for a client's own offer.
+	Source mime.Endpoint
+}
+
+// MediaConnection is a leg whose offer and answer are both known.
+type MediaConnection struct {
+	Call CallID
+	Leg  LegID
+	// User is who speaks and listens at the client's end, if that is one user.
+	User          UserID
+	Priority      Priority
+	Local, Remote *mime.SDP
+}
+
+// FloorSwitch turns the floor control of an ongoing group call over to a partner's controlling
+// function (TS 24.380 clauses 6.5.2.3 and 6.3.5.3). Leg is the one to that function.
+type FloorSwitch interface {
+	// BeginNonControlling returns the current speaker, or nil if the floor is idle.
+	BeginNonControlling(ctx context.Context, call CallID, leg LegID) (*mime.FloorRequest, error)
+	FinishNonControlling(ctx context.Context, call CallID, leg LegID) error
+}
+
+// PassThrough is the media plane of a server that carries no audio and controls no floor:
+// each SDP keeps the address and ports of the one that it is based on.
+type PassThrough struct{}
+
+// Reserve returns the source.
+func (PassThrough) Reserve(_ context.Context, r MediaReservation) (mime.Endpoint, error) {
+	return r.Source, nil
+}
+
+// Connect has nothing to do.
+func (PassThrough) Connect(context.Context, MediaConnection) error { return nil }
+
+// Release has nothing to do.
+func (PassThrough) Release(context.Context, CallID, LegID) {}
+
+// BeginNonControlling knows of no speaker.
+func (PassThrough) BeginNonControlling(context.Context, CallID, LegID) (*mime.FloorRequest, error) {
+	return nil, nil
+}
+
+// FinishNonControlling has nothing to do.
+func (PassThrough) FinishNonControlling(context.Context, CallID, LegID) error { return nil }

@@ -1,0 +1,59 @@
+package mcptt
+
+import "github.com/mcptt-go/engines/mcptt/mime"
+
+// Message is a *Request or a *Response.
+type Message interface {
+	// AppendTo appends the message in wire form.
+	AppendTo(dst []byte) []byte
+	message()
+}
+
+// Request is a SIP request with its body decoded.
+type Request struct {
+	Method Method
+	URI    URI
+	Header Header
+	Body   mime.Body
+	// Fault is set when the body could not be read. The engines refuse such a request with it.
+	Fault *Fault
+}
+
+// Response is a SIP response with its body decoded.
+type Response struct {
+	Status Status
+	// Reason is the reason phrase. If it is empty, the usual one is written.
+	Reason string
+	// Method is that of the request which is answered.
+	Method Method
+	Header Header
+	Body   mime.Body
+	// Fault is set when the body could not be read.
+	Fault *Fault
+}
+
+func (*Request) message()  {}
+func (*Response) message() {}
+
+// Fault says what is wrong with a peer's message, and which status refuses it.
+type Fault struct {
+	Status Status
+	Cause  string
+}
+
+func (f *Fault) Error() string { return "mcptt: " + f.Cause }
+
+// Limits bound what one message may hold. A zero field takes its default.
+type Limits struct {
+	// MessageBytes is the size of a whole message; by default 1 MiB.
+	MessageBytes int
+	// HeaderFields is the number of header fields; by default 256.
+	HeaderFields int
+	// Body bounds parts, nesting and list entries.
+	Body mime.Limits
+}
+
+const (
+	defaultMessageBytes = 1 << 20
+	defaultHeaderFields = 256
+)

@@ -1,0 +1,232 @@
+package mcptt
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// Parse reads one message within the default limits. See [Limits.Parse].
+func Parse(wire []byte) (Message, error) { return Limits{}.Parse(wire) }
+
+// ParseRequest is [Parse] for a message that must be a request.
+func ParseRequest(wire []byte) (*Request, error) { return parseAs[*Request](wire, "request") }
+
+// ParseResponse is [Parse] for a message that must be a response.
+func ParseResponse(wire []byte) (*Response, error) { return parseAs[*Response](wire, "response") }
+
+func parseAs[M Message](wire []byte, kind string) (M, error) {
+	parsed, err := Parse(wire)
+	m, ok := parsed.(M)
+	if err == nil && !ok {
+		err = badMessage("the message is not a %s", kind)
+	}
+	return m, err
+}
+
+// NewRequest decodes a request that the host's SIP stack has parsed, within the default limits.
+// The header must include Content-Type if there is a body.
+func NewRequest(method Method, uri URI, header Header, body []byte) *Request {
+	return Limits{}.NewRequest(method, uri, header, body)
+}
+
+// NewResponse is [NewRequest] for a response. Its Method comes from the CSeq field.
+func NewResponse(status Status, header Header, body []byte) *Response {
+	return Limits{}.NewResponse(status, header, body)
+}
+
+// NewRequest is the function of that name within these limits.
+func (l Limits) NewRequest(method Method, uri URI, header Header, body []byte) *Request {
+	r := &Request{Method: method, URI: uri}
+	r.Header, r.Body, r.Fault = l.decode(tidy(header), string(body))
+	return r
+}
+
+// NewResponse is the function of that name within these limits.
+func (l Limits) NewResponse(status Status, header Header, body []byte) *Response {
+	return l.response(status, "", tidy(header), string(body))
+}
+
+func (l Limits) response(status Status, reason string, header Header, content string) *Response {
+	r := &Response{Status: status, Reason: reason}
+	r.Header, r.Body, r.Fault = l.decode(header, content)
+	if cseq := strings.Fields(r.Header.Get("CSeq")); len(cseq) == 2 {
+		r.Method = Method(cseq[1])
+	}
+	return r
+}
+
+// tidy gives a host's fields the form that Parse gives to those on the wire.
+func tidy(header Header) Header {
+	out := make(Header, len(header))
+	for i, f := range header {
+		out[i] = Field{longName(sipsyntax.Trim(f.Name)), unfold(strings.ToValidUTF8(f.Value, "\uFFFD"))}
+	}
+	return out
+}
+
+// Parse reads one message. It takes CRLF or LF line ends, blank lines before the message and a
+// missing Content-Length; bytes beyond Content-Length are ignored. The result shares nothing with wire.
+//
+// The error, a *Fault, says that the start line or header is unreadable or past a limit. A message
+// whose body alone is unreadable can still be answered, so it is returned with its Fault set.
+func (l Limits) Parse(wire []byte) (Message, error) {
+	if fault := l.checkSize(len(wire)); fault != nil {
+		return nil, fault
+	}
+	text := string(bytes.TrimLeft(bytes.TrimPrefix(wire, []byte("\uFEFF")), "\r\n \t"))
+	start, rest := cutLine(text)
+	header, content, fault := l.cutHeader(rest)
+	if fault != nil {
+		return nil, fault
+	}
+	content, short := frame(header, content, !strings.HasPrefix(text[len(start):], "\r"))
+
+	first, rest, _ := strings.Cut(start, " ")
+	second, third, _ := strings.Cut(rest, " ")
+	if strings.EqualFold(first, sipVersion) {
+		status, ok := sipsyntax.Seconds(second)
+		if !ok || len(second) != 3 || status < 100 || status > 699 {
+			return nil, badMessage("the status line has no status code: %.60q", start)
+		}
+		r := l.response(Status(status), unfold(third), header, content)
+		r.Fault = cmp.Or(short, r.Fault)
+		return r, nil
+	}
+	if !sipsyntax.IsToken(first) || !URI(second).Valid() || !strings.EqualFold(sipsyntax.Trim(third), sipVersion) {
+		return nil, badMessage("the first line is no SIP request or status line: %.60q", start)
+	}
+	r := &Request{Method: Method(first), URI: URI(second)}
+	r.Header, r.Body, r.Fault = l.decode(header, content)
+	r.Fault = cmp.Or(short, r.Fault)
+	return r, nil
+}
+
+const sipVersion = "SIP/2.0"
+
+func badMessage(format string, args ...any) *Fault {
+	return &Fault{StatusBadRequest, fmt.Sprintf(format, args...)}
+}
+
+func (l Limits) checkSize(size int) *Fault {
+	if most := cmp.Or(l.MessageBytes, defaultMessageBytes); size > most {
+		return &Fault{StatusMessageTooLarge, fmt.Sprintf("the message has more than %d bytes", most)}
+	}
+	return nil
+}
+
+func (l Limits) checkFields(count int) *Fault {
+	if most := cmp.Or(l.HeaderFields, defaultHeaderFields); count > most {
+		return &Fault{StatusMessageTooLarge, fmt.Sprintf("the message has more than %d header fields", most)}
+	}
+	return nil
+}
+
+func cutLine(s string) (line, rest string) {
+	i := strings.IndexByte(s, '\n')
+	if i < 0 {
+		return strings.TrimSuffix(s, "\r"), ""
+	}
+	return strings.TrimSuffix(s[:i], "\r"), s[i+1:]
+}
+
+// cutHeader reads the fields up to the blank line, and returns what follows it.
+func (l Limits) cutHeader(s string) (Header, string, *Fault) {
+	header := make(Header, 0, 16)
+	for {
+		line, rest := cutLine(s)
+		if line == "" {
+			return header, rest, nil
+		}
+		for rest != "" && (rest[0] == ' ' || rest[0] == '\t') {
+			_, rest = cutLine(rest)
+			line = s[:len(s)-len(rest)]
+		}
+		name, value, found := strings.Cut(line, ":")
+		if name = sipsyntax.Trim(name); !found || !sipsyntax.IsToken(name) {
+			return nil, "", badMessage("a header line has no field name: %.60q", line)
+		}
+		if !utf8.ValidString(value) {
+			value = strings.ToValidUTF8(value, "\uFFFD")
+		}
+		header = append(header, Field{longName(name), unfold(value)})
+		if fault := l.checkFields(len(header)); fault != nil {
+			return nil, "", fault
+		}
+		s = rest
+	}
+}
+
+// unfold joins the lines of a value with single spaces.
+func unfold(value string) string {
+	if strings.IndexByte(value, '\r') < 0 && strings.IndexByte(value, '\n') < 0 {
+		return sipsyntax.Trim(value)
+	}
+	lines := strings.FieldsFunc(value, func(c rune) bool { return c == '\r' || c == '\n' })
+	for i := range lines {
+		lines[i] = sipsyntax.Trim(lines[i])
+	}
+	return sipsyntax.Trim(strings.Join(lines, " "))
+}
+
+// frame cuts the content to its Content-Length. A message with LF line ends was pasted from
+// a log, where that length still counts the CRs, so there it decides nothing.
+func frame(header Header, content string, pasted bool) (string, *Fault) {
+	length, seen := uint32(0), false
+	for _, f := range header {
+		if !f.Is("Content-Length") {
+			continue
+		}
+		n, ok := sipsyntax.Seconds(f.Value)
+		if !ok || seen && n != length {
+			return "", badMessage("Content-Length is not one number: %.20q", f.Value)
+		}
+		length, seen = n, true
+	}
+	switch {
+	case !seen, pasted && length > 0:
+		if strings.TrimSpace(content) == "" {
+			return "", nil
+		}
+		return content, nil
+	case uint64(length) > uint64(len(content)):
+		return "", badMessage("Content-Length is %d, but the body has %d bytes", length, len(content))
+	}
+	return content[:length], nil
+}
+
+// decode reads the body, and takes the fields that describe it out of header, which it owns.
+func (l Limits) decode(header Header, content string) (Header, mime.Body, *Fault) {
+	fault := cmp.Or(l.checkFields(len(header)), l.checkSize(len(content)))
+	contentType := header.Get("Content-Type")
+	header = slices.DeleteFunc(header, describesBody)
+	encoding := header.Get("Content-Encoding")
+	switch {
+	case fault != nil || content == "":
+		return header, mime.Body{}, fault
+	case contentType == "":
+		return header, mime.Body{}, badMessage("the body has no Content-Type")
+	case encoding != "" && !strings.EqualFold(encoding, "identity"):
+		return header, mime.Body{}, &Fault{StatusUnsupportedMediaType, fmt.Sprintf("Content-Encoding %.20q is not supported", encoding)}
+	}
+	body, err := mime.Decode(contentType, content, l.Body)
+	switch {
+	case errors.Is(err, mime.ErrTooLarge):
+		return header, mime.Body{}, &Fault{StatusRequestEntityTooLarge, err.Error()}
+	case err != nil:
+		return header, mime.Body{}, &Fault{StatusBadRequest, err.Error()}
+	}
+	if body.List != nil && body.List.ContentID == "" {
+		body.List.ContentID = strings.Trim(header.Get("Content-ID"), "<>")
+	}
+	return header, body, nil
+}
+
+func describesBody(f Field) bool { return f.Is("Content-Type") || f.Is("Content-Length") }

@@ -1,0 +1,48 @@
+package mcptt
+
+import (
+	"context"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// Policy settles what the standard leaves to the host. Its zero value is a sensible default.
+type Policy struct {
+	// SpeechCodec must be offered in every call; by default AMR-WB.
+	SpeechCodec mime.Codec
+	// SessionInterval is the session timer that we ask for (RFC 4028); by default 30 minutes.
+	SessionInterval time.Duration
+	// MinSessionInterval is the shortest that we accept; by default, and at least, 90 seconds.
+	MinSessionInterval time.Duration
+	// AnswerTimeout is how long an INVITE may wait for its final response; by default 3 minutes.
+	AnswerTimeout time.Duration
+	// RedirectionLifetime is how long a user has to follow a transfer or forwarding; by default a minute.
+	RedirectionLifetime time.Duration
+
+	// RefusePriorityWhenCongested stops emergency and imminent peril calls from passing congestion.
+	RefusePriorityWhenCongested bool
+	// RefusedPriorities are Resource-Priority values that the originating participating function
+	// refuses on demand with 403 (11.1.1.3.1.1 step 1).
+	RefusedPriorities []ResourcePriority
+	// Callers, if set, can refuse a call beyond what the documents say: a private call at the
+	// controlling function (100), a group call at the participating function (108, 109).
+	Callers CallerPolicy
+
+	// MediaBuffering says that the media plane can hold speech until the callee is connected,
+	// so that a caller may be answered as Unconfirmed.
+	MediaBuffering bool
+	// OnDemandOnly stops calls from being delivered over pre-established sessions.
+	OnDemandOnly bool
+	// EarlyProgress makes a non-controlling function send 183 at once (10.1.1.5.2.2 step 11).
+	EarlyProgress bool
+	// ReleaseWithInitiator ends a prearranged call when its initiator leaves.
+	ReleaseWithInitiator bool
+	// MaxSubscriptions bounds the conference subscriptions of one call; by default 1,000.
+	MaxSubscriptions int
+}
+
+// CallerPolicy is a host's own rule on who may call.
+type CallerPolicy interface {
+	MayCall(ctx context.Context, caller UserID, kind SessionType) (bool, error)
+}
