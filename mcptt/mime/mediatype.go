@@ -1,0 +1,102 @@
+package mime
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+)
+
+// Type is a media type in lower case, without parameters.
+type Type string
+
+// The media types of MCPTT bodies.
+const (
+	TypeSDP          Type = "application/sdp"
+	TypeInfo         Type = "application/vnd.3gpp.mcptt-info+xml"
+	TypeResourceList Type = "application/resource-lists+xml"
+	TypeLocation     Type = "application/vnd.3gpp.mcptt-location-info+xml"
+	TypeSettings     Type = "application/poc-settings+xml"
+	TypePresence     Type = "application/pidf+xml"
+	TypeConference   Type = "application/conference-info+xml"
+	TypeFloorRequest Type = "application/vnd.3gpp.mcptt-floor-request+xml"
+	TypeMultipart    Type = "multipart/mixed"
+	TypeSIP          Type = "message/sip"
+)
+
+var xmlTypes = [...]Type{TypeInfo, TypeResourceList, TypeLocation, TypeSettings, TypePresence, TypeConference, TypeFloorRequest}
+
+// parseContentType splits a Content-Type value. The XML types are also known without "+xml".
+func parseContentType(value string) (t Type, parameters string, err error) {
+	name, parameters, _ := strings.Cut(value, ";")
+	name, parameters = xmlscan.TrimSpace(name), xmlscan.TrimSpace(parameters)
+	if hasControl(parameters) {
+		return "", "", errors.New("control character in Content-Type")
+	}
+	if t = Type(name); t == TypeSDP || t == TypeMultipart || slices.Contains(xmlTypes[:], t) {
+		return t, parameters, nil
+	}
+	major, minor, _ := strings.Cut(strings.ToLower(name), "/")
+	major, minor = xmlscan.TrimSpace(major), xmlscan.TrimSpace(minor)
+	if !isTypeName(major) || !isTypeName(minor) {
+		return "", "", fmt.Errorf("malformed Content-Type %.60q", name)
+	}
+	t = Type(major + "/" + minor)
+	if i := slices.Index(xmlTypes[:], t+"+xml"); i >= 0 {
+		t = xmlTypes[i]
+	}
+	return t, parameters, nil
+}
+
+func isTypeName(s string) bool {
+	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || r == '/' })
+}
+
+// parameter returns the value of a Content-Type parameter, without its quotes.
+func parameter(parameters, name string) string {
+	for parameters != "" {
+		end := strings.IndexAny(parameters, "=;")
+		if end < 0 {
+			break
+		}
+		key, value := xmlscan.TrimSpace(parameters[:end]), ""
+		if parameters[end] == ';' {
+			parameters = parameters[end+1:]
+			continue
+		}
+		if value, parameters = cutParameterValue(parameters[end+1:]); strings.EqualFold(key, name) {
+			return value
+		}
+	}
+	return ""
+}
+
+func cutParameterValue(s string) (value, rest string) {
+	s = xmlscan.TrimSpace(s)
+	if !strings.HasPrefix(s, `"`) {
+		value, rest, _ = strings.Cut(s, ";")
+		return xmlscan.TrimSpace(value), rest
+	}
+	for i := 1; i < len(s); i++ {
+		switch s[i] {
+		case '\\':
+			i++
+		case '"':
+			// Neither a boundary nor a charset may itself hold a backslash.
+			return strings.ReplaceAll(s[1:i], `\`, ""), s[i+1:]
+		}
+	}
+	return "", ""
+}
+
+// hasControl reports whether s holds a byte that could end or corrupt a header line.
+func hasControl(s string) bool {
+	for i := range len(s) {
+		if s[i] < ' ' && s[i] != '\t' || s[i] == 0x7F {
+			return true
+		}
+	}
+	return false
+}

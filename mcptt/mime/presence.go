@@ -1,0 +1,169 @@
+package mime
+
+import (
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+)
+
+// Presence is the PIDF body (RFC 3863) with MCPTT's affiliations and functional aliases.
+// The layout of those extensions is second-hand.
+type Presence struct {
+	// Entity is the user, or the group or alias in a document about one.
+	Entity URI
+	Tuples []Tuple
+	// PublicationID (p-id) ties a NOTIFY to the PUBLISH of affiliations that caused it.
+	PublicationID string
+	// AliasPublicationID (p-id-fa) does so for functional aliases.
+	AliasPublicationID string
+}
+
+// Tuple is the state of one client, or of one user in a document about a group or alias.
+type Tuple struct {
+	ID           string
+	Affiliations []Affiliation
+	Aliases      []AliasStatus
+}
+
+// Affiliation ties a client to a group.
+type Affiliation struct {
+	Group URI
+	// Client takes the place of Group in a document about a group.
+	Client ClientID
+	// Status is empty in a PUBLISH.
+	Status AffiliationStatus
+	// Expires is zero when not stated.
+	Expires time.Time
+}
+
+// AffiliationStatus is the state of an affiliation.
+type AffiliationStatus string
+
+// The states of an affiliation.
+const (
+	Affiliating   AffiliationStatus = "affiliating"
+	Affiliated    AffiliationStatus = "affiliated"
+	Deaffiliating AffiliationStatus = "deaffiliating"
+	Deaffiliated  AffiliationStatus = "deaffiliated"
+)
+
+// AliasStatus ties a user to a functional alias.
+type AliasStatus struct {
+	Alias URI
+	// Status is empty in a PUBLISH.
+	Status AliasState
+	// TakeOver asks for an alias that another user holds.
+	TakeOver bool
+}
+
+// AliasState is the state of a functional alias.
+type AliasState string
+
+// The states of a functional alias.
+const (
+	Activating       AliasState = "activating"
+	Activated        AliasState = "activated"
+	Deactivating     AliasState = "deactivating"
+	TakeOverPossible AliasState = "take-over-possible"
+)
+
+const (
+	presenceSpace    = "urn:ietf:params:xml:ns:pidf"
+	affiliationSpace = "urn:3gpp:ns:mcpttPresInfo:1.0"
+	aliasSpace       = "urn:3gpp:ns:mcpttPresInfoFA:1.0"
+)
+
+var (
+	readAffiliationStatus = oneOf(Affiliating, Affiliated, Deaffiliating, Deaffiliated)
+	readAliasState        = oneOf(Activating, Activated, Deactivating, TakeOverPossible)
+)
+
+func decodePresence(doc document) (*Presence, error) {
+	r := doc.tree(presenceSpace, "presence")
+	p := &Presence{
+		Entity:             URI(r.attr(r.root, "entity", readURI)),
+		PublicationID:      r.value(r.root, affiliationSpace, anyText, "p-id"),
+		AliasPublicationID: r.value(r.root, aliasSpace, anyText, "p-id-fa"),
+	}
+	takeOver := r.takeOver(r.root)
+	for e := range r.root.All(presenceSpace, "tuple") {
+		if !r.count(e) {
+			break
+		}
+		tuple, tupleTakeOver := Tuple{ID: r.attr(e, "id", anyText)}, takeOver || r.takeOver(e)
+		for status := range e.All(presenceSpace, "status") {
+			tuple.readStatus(r, status, tupleTakeOver || r.takeOver(status))
+		}
+		p.Tuples = append(p.Tuples, tuple)
+	}
+	return p, r.err
+}
+
+// takeOver looks for take-over in e. We could not confirm whose child it is, so it counts for
+// every alias below the element that holds it.
+func (r *treeReader) takeOver(e *xmlscan.Element) bool {
+	return r.value(e, aliasSpace, readBoolean, "take-over") == "true"
+}
+
+func (t *Tuple) readStatus(r *treeReader, status *xmlscan.Element, takeOver bool) {
+	for e := range status.All(affiliationSpace, "affiliation") {
+		if !r.count(e) {
+			return
+		}
+		expires, _, _ := parseDateTime(r.attr(e, "expires", readDateTime))
+		t.Affiliations = append(t.Affiliations, Affiliation{
+			Group:   URI(r.attr(e, "group", readURI)),
+			Client:  ClientID(r.attr(e, "client", anyText)),
+			Status:  AffiliationStatus(r.attr(e, "status", readAffiliationStatus)),
+			Expires: expires.UTC(),
+		})
+	}
+	for e := range status.All(aliasSpace, "functionalAlias") {
+		if !r.count(e) {
+			return
+		}
+		t.Aliases = append(t.Aliases, AliasStatus{
+			Alias:    URI(r.attr(e, "functionalAliasID", readURI)),
+			Status:   AliasState(r.attr(e, "status", readAliasState)),
+			TakeOver: takeOver || r.takeOver(e) || r.attr(e, "take-over", readBoolean) == "true",
+		})
+	}
+}
+
+func (p *Presence) appendTo(dst []byte) []byte {
+	dst = append(dst, xmlscan.Declaration+`<presence xmlns="`+presenceSpace+
+		`" xmlns:mcpttPI10="`+affiliationSpace+`" xmlns:mcpttPIFA10="`+aliasSpace+`"`...)
+	dst = append(appendRequiredAttr(dst, "entity", string(p.Entity)), '>')
+	for _, t := range p.Tuples {
+		dst = append(appendRequiredAttr(append(dst, "<tuple"...), "id", t.ID), "><status>"...)
+		for _, a := range t.Affiliations {
+			dst = a.appendTo(dst)
+		}
+		for _, a := range t.Aliases {
+			dst = a.appendTo(dst)
+		}
+		dst = append(dst, "</status></tuple>"...)
+	}
+	dst = appendElement(dst, "mcpttPI10:p-id", p.PublicationID)
+	dst = appendElement(dst, "mcpttPIFA10:p-id-fa", p.AliasPublicationID)
+	return append(dst, "</presence>"...)
+}
+
+func (a *Affiliation) appendTo(dst []byte) []byte {
+	dst = appendAttr(append(dst, "<mcpttPI10:affiliation"...), "group", string(a.Group))
+	dst = appendAttr(dst, "client", string(a.Client))
+	dst = appendAttr(dst, "status", listed(readAffiliationStatus, a.Status))
+	if !a.Expires.IsZero() {
+		dst = append(a.Expires.UTC().AppendFormat(append(dst, ` expires="`...), time.RFC3339Nano), '"')
+	}
+	return append(dst, "/>"...)
+}
+
+func (a *AliasStatus) appendTo(dst []byte) []byte {
+	dst = appendAttr(append(dst, "<mcpttPIFA10:functionalAlias"...), "functionalAliasID", string(a.Alias))
+	dst = appendAttr(dst, "status", listed(readAliasState, a.Status))
+	if a.TakeOver {
+		return append(dst, "><mcpttPIFA10:take-over>true</mcpttPIFA10:take-over></mcpttPIFA10:functionalAlias>"...)
+	}
+	return append(dst, "/>"...)
+}
