@@ -1,0 +1,138 @@
+package config
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/uri"
+	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+)
+
+func (r *reader) profile(e *xmlscan.Element) *mcptt.Profile {
+	const ns = profileSpace
+	root := r.root(e, ns, profileRoot)
+	common, onNetwork := root.find(ns, "Common"), root.find(ns, "OnNetwork")
+	private, groupCall := common.find(ns, "PrivateCall"), common.find(ns, "MCPTT-group-call")
+
+	id := mcptt.UserID(r.entry(ns, common.find(ns, "MCPTTUserID")))
+	if id == "" {
+		r.failf(e, "has no Common/MCPTTUserID") // XUI-URI need not be the user
+	}
+	rights, actions := r.profileRules(root, id)
+	if status := root.find(ns, "Status"); len(status) > 0 && !r.boolean(status) {
+		rights = nil
+	}
+	// Reading 6: we could not confirm whose anyExt holds these elements.
+	extensions := slices.Concat(common, private, onNetwork, actions).find(ns, "anyExt")
+
+	return &mcptt.Profile{
+		ID:     id,
+		Rights: rights,
+
+		PrivateCallList:         entries[mcptt.URI](r, ns, private.find(ns, "PrivateCallList")),
+		IncomingPrivateCallList: entries[mcptt.UserID](r, ns, extensions.find(ns, "IncomingPrivateCallList")),
+		// These two names are second-hand, from a summary of TS 24.484 V20.1.0.
+		TransferTargets: entries[mcptt.URI](r, ns, slices.Concat(
+			extensions.find(ns, "AllowedMCPTTIdsForCallTransfer"),
+			extensions.find(ns, "AllowedFunctionalAliasesForCallTransfer"))),
+		Forwarding: r.forwarding(extensions),
+		Aliases:    r.aliasEntries(extensions.find(ns, "FunctionalAliasList", "entry")),
+
+		EmergencyRecipient:    r.target(private.find(ns, "EmergencyCall", "MCPTTPrivateRecipient"), mcptt.UsePreConfigured),
+		PrivateAlertRecipient: r.target(onNetwork.find(ns, "PrivateEmergencyAlert"), mcptt.UsePreConfigured),
+		EmergencyGroup:        r.target(groupCall.find(ns, "EmergencyCall", "MCPTTGroupInitiation"), mcptt.DedicatedGroup),
+		ImminentPerilGroup:    r.target(groupCall.find(ns, "ImminentPerilCall", "MCPTTGroupInitiation"), mcptt.DedicatedGroup),
+		AlertGroup:            r.target(groupCall.find(ns, "EmergencyAlert"), mcptt.DedicatedGroup),
+
+		Groups:               r.groupIDs(onNetwork.find(ns, "MCPTTGroupInfo", "entry")),
+		ImplicitAffiliations: r.groupIDs(onNetwork.find(ns, "ImplicitAffiliations", "entry")),
+		MaxGroupCalls:        r.limit(groupCall.find(ns, "MaxSimultaneousCallsN6")),
+		MaxAffiliations:      r.limit(onNetwork.find(ns, "MaxAffiliationsN2")),
+		MaxAuthorisations:    r.limit(extensions.find(ns, "user-max-simultaneous-authorizations")),
+	}
+}
+
+// profileRules returns what any rule that applies to the user grants (RFC 4745 section 10.2), and those rules' actions.
+func (r *reader) profileRules(root elements, user mcptt.UserID) (rights []mcptt.Right, actions elements) {
+	isRight := func(n xmlscan.Name) bool { return n.In(profileSpace) && strings.HasPrefix(n.Local, "allow-") }
+	for _, rule := range root.find(policySpace, "ruleset", "rule") {
+		if who := r.audience(rule, false); who.everyone || slices.ContainsFunc(who.users, user.Equal) {
+			own := elements{rule}.find(policySpace, "actions")
+			rights = append(rights, r.granted(slices.Concat(own, own.find(profileSpace, "anyExt")), isRight)...)
+			actions = append(actions, own...)
+		}
+	}
+	slices.Sort(rights)
+	return slices.Compact(rights), actions
+}
+
+func (r *reader) forwarding(extensions elements) mcptt.Forwarding {
+	const ns = profileSpace
+	// A profile with forwarding turned off may leave its settings blank.
+	setting := func(name string) elements {
+		return slices.DeleteFunc(extensions.find(ns, name), func(e *xmlscan.Element) bool {
+			return e.Value() == "" && len(e.Children) == 0
+		})
+	}
+	on := extensions.find(ns, "call-forwarding-on")
+	f := mcptt.Forwarding{
+		On: r.boolean(on),
+		Condition: mcptt.ForwardingCondition(r.choice(setting("call-forwarding-condition"),
+			string(mcptt.ForwardImmediately), string(mcptt.ForwardOnNoAnswer))),
+		Target:          mcptt.URI(r.entry(ns, setting("call-forwarding-target"))),
+		TargetIsAlias:   r.boolean(setting("forward-to-functional-alias")),
+		NoAnswerTimeout: r.duration(setting("call-forwarding-no-answer-timeout")),
+	}
+	if f.On && f.Condition != "" && f.Target == "" {
+		r.failf(on[0], "is true, but there is no call-forwarding-target")
+	}
+	return f
+}
+
+func (r *reader) aliasEntries(from elements) (aliases []mcptt.AliasEntry) {
+	const ns = profileSpace
+	seen := firstLines{}
+	for _, e := range from {
+		extensions := elements{e}.find(ns, "anyExt")
+		aliases = append(aliases, mcptt.AliasEntry{
+			ID:                     mcptt.AliasID(r.unique(seen, e, r.entry(ns, elements{e}))),
+			MayCall:                entries[mcptt.AliasID](r, ns, extensions.find(ns, "ListOfAllowedFAsToCall")),
+			MayBeCalledFrom:        entries[mcptt.AliasID](r, ns, extensions.find(ns, "ListOfAllowedFAsToBeCalledFrom")),
+			MaxEmergencyGroupCalls: r.limit(extensions.find(ns, "MaxSimultaneousEmergencyGroupCalls")),
+		})
+	}
+	return aliases
+}
+
+var targetKinds = []string{
+	string(mcptt.UseCurrentlySelectedGroup), string(mcptt.DedicatedGroup),
+	string(mcptt.UsePreConfigured), string(mcptt.LocallyDetermined),
+}
+
+// target takes an entry without entry-info as the fixed kind, which allows its URI alone. That is our choice.
+func (r *reader) target(parent elements, fixed mcptt.TargetKind) mcptt.Target {
+	return one(r, parent.find(profileSpace, "entry"), func(e *xmlscan.Element) mcptt.Target {
+		t := mcptt.Target{Kind: fixed}
+		if kind := xmlscan.TrimSpace(e.Attr("entry-info")); kind != "" {
+			t.Kind = mcptt.TargetKind(r.word(e, kind, targetKinds))
+		}
+		if text := r.entryText(profileSpace, e); text != "" {
+			t.URI = mcptt.URI(r.uri(e, text))
+		}
+		return t
+	})
+}
+
+// groupIDs keeps an ID that lacks its scheme, as real profiles have them. It matches no group.
+func (r *reader) groupIDs(from elements) (groups []mcptt.GroupID) {
+	for _, e := range from {
+		text := r.entryText(profileSpace, e)
+		if uri.Valid("sip:" + text) {
+			groups = append(groups, mcptt.GroupID(strings.Clone(text)))
+		} else {
+			groups = append(groups, mcptt.GroupID(r.uri(e, text)))
+		}
+	}
+	return groups
+}

@@ -1,0 +1,72 @@
+package config
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+)
+
+// audience says whom a common policy rule (RFC 4745) applies to. The zero value is nobody.
+type audience struct {
+	everyone bool
+	users    []mcptt.UserID
+}
+
+// audience understands no condition at all, one list of identities and, in a group, is-list-member.
+// A rule with anything else applies to nobody: all conditions must hold, and we cannot tell that they do.
+func (r *reader) audience(rule *xmlscan.Element, inGroup bool) audience {
+	for _, part := range rule.Children {
+		if !part.In(policySpace) || !slices.Contains([]string{"conditions", "actions", "transformations"}, part.Local) {
+			return audience{}
+		}
+	}
+	who := audience{everyone: true}
+	for conditions := range rule.All(policySpace, "conditions") {
+		for _, condition := range conditions.Children {
+			switch {
+			case inGroup && condition.Local == "is-list-member" && condition.In(groupSpace):
+				// A group's rules only ever apply to its members.
+			case who.everyone && condition.Local == "identity" && condition.In(policySpace):
+				who = audience{users: r.identities(condition)}
+			default:
+				return audience{}
+			}
+		}
+	}
+	return who
+}
+
+// identities reads the users named one by one. The children are alternatives, so skipping the others is safe.
+func (r *reader) identities(condition *xmlscan.Element) (users []mcptt.UserID) {
+	for e := range condition.All(policySpace, "one") {
+		if len(e.Children) == 0 {
+			users = append(users, mcptt.UserID(r.uri(e, e.Attr("id"))))
+		}
+	}
+	return users
+}
+
+// granted returns the rights among the actions' children that are true, in document order.
+func (r *reader) granted(actions elements, isRight func(xmlscan.Name) bool) (rights []mcptt.Right) {
+	var order []string
+	stated := map[string]elements{}
+	for _, parent := range actions {
+		for _, e := range parent.Children {
+			if !isRight(e.Name) {
+				continue
+			}
+			if stated[e.Local] == nil {
+				order = append(order, e.Local)
+			}
+			stated[e.Local] = append(stated[e.Local], e)
+		}
+	}
+	for _, name := range order {
+		if r.boolean(stated[name]) {
+			rights = append(rights, mcptt.Right(strings.Clone(name)))
+		}
+	}
+	return rights
+}

@@ -1,0 +1,69 @@
+package config
+
+import (
+	"regexp"
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+)
+
+func (r *reader) service(e *xmlscan.Element) *mcptt.ServiceConfig {
+	const ns = serviceSpace
+	params := r.root(e, ns, serviceRoot).find(ns, "service-configuration-params")
+	if len(params) != 1 {
+		r.failf(e, "needs one service-configuration-params, and has %d", len(params))
+		return nil
+	}
+	on := params.find(ns, "on-network")
+	extensions := on.find(ns, "anyExt")
+
+	return &mcptt.ServiceConfig{
+		Domain: strings.Clone(xmlscan.TrimSpace(params[0].Attr("domain"))),
+
+		NormalPriority:        one(r, on.find(ns, "normal-resource-priority"), r.resourcePriority),
+		ImminentPerilPriority: one(r, on.find(ns, "imminent-peril-resource-priority"), r.resourcePriority),
+		EmergencyPriority:     one(r, on.find(ns, "emergency-resource-priority"), r.resourcePriority),
+
+		GroupEmergencyLimit:        r.duration(on.find(ns, "emergency-call", "group-time-limit")),
+		MaxPrivateCallWithFloor:    r.duration(on.find(ns, "private-call", "max-duration-with-floor-control")),
+		MaxPrivateCallWithoutFloor: r.duration(on.find(ns, "private-call", "max-duration-without-floor-control")),
+
+		MaxImmediateForwardings: r.limit(extensions.find(ns, "max-immediate-forwardings")),
+		MaxAuthorisations:       r.limit(extensions.find(ns, "max-simultaneous-authorizations")),
+		Aliases:                 r.aliasConfigs(extensions.find(ns, "functional-alias-list", "functional-alias-entry")),
+	}
+}
+
+// resourcePriorityForm is the r-value of RFC 4412 section 3.1: two tokens without dots.
+var resourcePriorityForm = regexp.MustCompile("^[-!%*+`'~\\w]+\\.[-!%*+`'~\\w]+$")
+
+func (r *reader) resourcePriority(e *xmlscan.Element) mcptt.ResourcePriority {
+	part := func(local string) string {
+		return one(r, elements{e}.find(serviceSpace, local), (*xmlscan.Element).Value)
+	}
+	value := part("resource-priority-namespace") + "." + part("resource-priority-priority")
+	if !resourcePriorityForm.MatchString(value) {
+		r.failf(e, "makes %.80q, not a value such as mcpttp.15", value)
+	}
+	return mcptt.ResourcePriority(strings.ToLower(value))
+}
+
+func (r *reader) aliasConfigs(from elements) (aliases []mcptt.AliasConfig) {
+	const ns = serviceSpace
+	seen := firstLines{}
+	for _, e := range from {
+		entry := elements{e}
+		id := r.entry(ns, entry.find(ns, "functional-alias"))
+		if id == "" {
+			r.failf(e, "has no functional-alias")
+		}
+		aliases = append(aliases, mcptt.AliasConfig{
+			ID:             mcptt.AliasID(r.unique(seen, e, id)),
+			MaxActivations: r.limit(entry.find(ns, "max-simultaneous-activations")),
+			AllowTakeOver:  r.boolean(entry.find(ns, "allow-takeover")),
+			Users:          entries[mcptt.UserID](r, ns, entry.find(ns, "mcptt-user-list")),
+		})
+	}
+	return aliases
+}
