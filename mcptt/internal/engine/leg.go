@@ -158,12 +158,15 @@ func (l *Leg) Invite(r *Run, req *mcptt.Request, toUser bool) {
 // AwaitAnswer starts TimerAnswer. On an Invited leg it bounds the wait for a user or for
 // members: when it expires, the INVITE gets 480.
 func (l *Leg) AwaitAnswer(r *Run) {
-	l.wait(r, TimerAnswer, cmp.Or(r.Env.Policy.AnswerTimeout, 3*time.Minute))
+	l.wait(r, TimerAnswer, r.AnswerTimeout())
 }
 
-// Progress sends a provisional response, with Contact.
+// AnswerTimeout is how long an INVITE may wait for its final response.
+func (r *Run) AnswerTimeout() time.Duration { return cmp.Or(r.Env.Policy.AnswerTimeout, 3*time.Minute) }
+
+// Progress sends a provisional response, with Contact, to the INVITE or re-INVITE that is unanswered.
 func (l *Leg) Progress(r *Run, resp *mcptt.Response) {
-	if l.State == Invited {
+	if l.State == Invited || l.Offered != nil {
 		resp.Header = append(resp.Header, l.contact())
 		r.Respond(l.ID, mcptt.MethodInvite, resp)
 	}

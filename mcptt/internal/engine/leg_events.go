@@ -26,6 +26,10 @@ const (
 	Ended
 	// Reinvited is a re-INVITE with mcptt-info, for AcceptReinvite or RefuseReinvite, now or later.
 	Reinvited
+	// ReinviteCancelled is a CANCEL of that re-INVITE. The role may refuse it with 487, or go on.
+	ReinviteCancelled
+	// ReinviteProgressed is a 101 to 199 for the role's Reinvite.
+	ReinviteProgressed
 	// ReinviteAnswered is the final response to the role's Reinvite.
 	ReinviteAnswered
 	// Informed is an INFO, which has its 200.
@@ -71,6 +75,9 @@ func (l *Leg) onRequest(r *Run, req *mcptt.Request) (Outcome, error) {
 	case mcptt.MethodCancel:
 		r.At(RFC3261, "9.2")
 		r.Reply(l.ID, req.Method, mcptt.StatusOK)
+		if l.Offered != nil {
+			return Outcome{Kind: ReinviteCancelled, Request: req}, nil
+		}
 		if l.State != Invited {
 			return Outcome{}, nil // it crossed our final response
 		}

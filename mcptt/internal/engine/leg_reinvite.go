@@ -21,6 +21,21 @@ func (l *Leg) Reinvite(r *Run, header mcptt.Header, body mime.Body) {
 	}
 }
 
+// CancelReinvite takes back a Reinvite. If it is on the wire, the role still gets ReinviteAnswered,
+// perhaps with a 200 that crossed the CANCEL.
+func (l *Leg) CancelReinvite(r *Run) {
+	l.Queued = nil
+	switch {
+	case !l.Changing():
+	case l.Wait == TimerRetry:
+		l.Pending = nil
+		l.stopWaiting(r)
+	default:
+		l.Retries = maxRetries
+		r.Send(l.ID, &mcptt.Request{Method: mcptt.MethodCancel, URI: l.Target})
+	}
+}
+
 // Changing reports whether a Reinvite has yet to be answered.
 func (l *Leg) Changing() bool {
 	return l.Queued != nil || l.State == Up && l.Pending != nil && !l.Refreshing
@@ -71,15 +86,17 @@ func (l *Leg) offerIn(reinvite *mcptt.Request) *mime.SDP {
 }
 
 func (l *Leg) onReinviteResponse(r *Run, resp *mcptt.Response) (Outcome, error) {
-	if resp.Status.Provisional() {
-		return Outcome{}, nil
-	}
 	r.At(RFC3261, "14.1")
 	if l.Refreshing {
 		r.At(RFC4028, "10")
 	}
 	sent := l.Pending.Message
 	switch {
+	case resp.Status.Provisional() && l.Refreshing:
+		return Outcome{}, nil
+	case resp.Status.Provisional(): // a user is being asked, and has as long as for a first INVITE
+		l.wait(r, TimerAnswer, r.AnswerTimeout()+TransactionTimeout)
+		return Outcome{Kind: ReinviteProgressed, Request: sent, Response: resp}, nil
 	case resp.Status == mcptt.StatusRequestTimeout, resp.Status == mcptt.StatusCallDoesNotExist:
 		return l.giveUp(r), nil
 	case resp.Status == mcptt.StatusRequestPending && l.Retries < maxRetries:
