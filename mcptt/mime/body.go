@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // Body is the content of one SIP message. A nil field is a part that is absent.
@@ -61,9 +63,11 @@ func (d *bodyDecoder) part(contentType, contentID, content string, depth int) er
 		return err
 	}
 	if strings.HasPrefix(string(t), "multipart/") {
-		return d.multipart(parameter(parameters, "boundary"), content, depth+1)
+		boundary, _ := sipsyntax.Param(parameters, "boundary")
+		return d.multipart(boundary, content, depth+1)
 	}
-	b, doc := &d.body, document{content, parameter(parameters, "charset"), d.limits}
+	charset, _ := sipsyntax.Param(parameters, "charset")
+	b, doc := &d.body, document{content, charset, d.limits}
 	switch t {
 	case TypeSDP:
 		err = decodeOnce(&b.SDP, doc, func(doc document) (*SDP, error) { return ParseSDP(doc.text) })

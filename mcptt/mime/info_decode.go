@@ -148,6 +148,11 @@ func (d *infoDecoder) value(name string, read valueReader) (value string, encryp
 		case !child:
 			return value, false
 		case d.In(infoSpace) && (d.Local == uriWrapper || d.Local == stringWrapper || d.Local == booleanWrapper):
+			if d.saysEncrypted(name) {
+				encrypted = true
+				d.Skip()
+				continue
+			}
 			if d.Child() {
 				d.Fail(errMalformed(name))
 			}

@@ -54,43 +54,6 @@ func isTypeName(s string) bool {
 	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || r == '/' })
 }
 
-// parameter returns the value of a Content-Type parameter, without its quotes.
-func parameter(parameters, name string) string {
-	for parameters != "" {
-		end := strings.IndexAny(parameters, "=;")
-		if end < 0 {
-			break
-		}
-		key, value := xmlscan.TrimSpace(parameters[:end]), ""
-		if parameters[end] == ';' {
-			parameters = parameters[end+1:]
-			continue
-		}
-		if value, parameters = cutParameterValue(parameters[end+1:]); strings.EqualFold(key, name) {
-			return value
-		}
-	}
-	return ""
-}
-
-func cutParameterValue(s string) (value, rest string) {
-	s = xmlscan.TrimSpace(s)
-	if !strings.HasPrefix(s, `"`) {
-		value, rest, _ = strings.Cut(s, ";")
-		return xmlscan.TrimSpace(value), rest
-	}
-	for i := 1; i < len(s); i++ {
-		switch s[i] {
-		case '\\':
-			i++
-		case '"':
-			// Neither a boundary nor a charset may itself hold a backslash.
-			return strings.ReplaceAll(s[1:i], `\`, ""), s[i+1:]
-		}
-	}
-	return "", ""
-}
-
 // hasControl reports whether s holds a byte that could end or corrupt a header line.
 func hasControl(s string) bool {
 	for i := range len(s) {
