@@ -97,7 +97,7 @@ func (r manifestReader) user() (u User) {
 }
 
 func (r manifestReader) answerMode() mcptt.AnswerMode {
-	mode := mcptt.AnswerMode(strings.ToLower(r.word()))
+	mode := mcptt.AnswerMode(strings.ToLower(r.text()))
 	if mode != mcptt.AnswerAuto && mode != mcptt.AnswerManual {
 		r.failf(`%.80q is neither "auto" nor "manual"`, mode)
 	}

@@ -49,7 +49,7 @@ func (from elements) orElse(fallback elements) elements {
 
 func (r *reader) boolean(from elements) bool {
 	return one(r, from, func(e *xmlscan.Element) bool {
-		switch e.Value() {
+		switch strings.ToLower(e.Value()) { // .NET and PowerShell write "True"
 		case "true", "1":
 			return true
 		case "false", "0":
