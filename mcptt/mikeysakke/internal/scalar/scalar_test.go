@@ -17,7 +17,7 @@ func TestReduceAndInvertAgreeWithMathBig(t *testing.T) {
 	random := rand.NewChaCha8([32]byte{})
 	for size := 1; size < 70; size++ {
 		b := make([]byte, size)
-		random.Read(b)
+		_, _ = random.Read(b)
 		want := new(big.Int).Mod(new(big.Int).SetBytes(b), p)
 		got := testPrime.Reduce(b)
 		require.Equal(t, want.FillBytes(make([]byte, 16)), got.Bytes(testPrime.Modulus))
