@@ -1,0 +1,72 @@
+package controlling
+
+import (
+	"context"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/conference"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+)
+
+const groupKind engine.Kind = "controlling-group"
+
+type groupCarrier = conference.Carrier
+
+// GroupCall is a prearranged or chat group call at its controlling function. It is an immutable
+// value, and the zero GroupCall has ended.
+//
+// A group has one call at a time. A host serialises every event for the group, first requests
+// too, on GroupID.CallID, and finds the call behind a session identity through its mcptt.Session record.
+type GroupCall struct{ groupCarrier }
+
+// Group takes a request for a group that has no call. An INVITE to Identities.Group starts one
+// (TS 24.379 clauses 10.1.1.4.2 and 10.1.2.4.1.1, second-hand). An INVITE to a session identity
+// gets 404 (10.1.1.4.5.1 step 2), and a SUBSCRIBE 404 with warning 137.
+//
+// It needs Identities.Group, Clock, IDs, Media, Groups, Affiliations and Emergencies; Directory
+// or Identities.Terminating to invite members; and Profiles for a priority call. A temporary group
+// also needs Partners, or Identities.NonControlling for constituent groups of our own.
+func Group(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, GroupCall, error) {
+	return groupResult(conference.Start(ctx, env, req))
+}
+
+// AdoptGroup takes over a call that was set up elsewhere. Its participants are on legs 1 to n,
+// in order, and each must refresh its session within Policy.SessionInterval. The Decision puts
+// the call's mcptt.Session record.
+func AdoptGroup(ctx context.Context, env *mcptt.Env, call mcptt.OngoingCall) (mcptt.Decision, GroupCall, error) {
+	return groupResult(conference.Adopt(ctx, env, call))
+}
+
+// Step takes the call's next event. On a refusal or an error it returns the call as it was.
+//
+// On mcptt.NewLeg, an INVITE to Identities.Group joins the call, an INVITE to its session identity
+// rejoins it (10.1.1.4.5.1), and a SUBSCRIBE asks for its conference events. If the call has been
+// released and only waits for its last legs to close, an INVITE to Identities.Group starts the
+// group's next call in the same value.
+func (c GroupCall) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, GroupCall, error) {
+	return groupResult(conference.Step(ctx, env, conference.Of(c), ev, nil))
+}
+
+func groupResult(d mcptt.Decision, s conference.State, err error) (mcptt.Decision, GroupCall, error) {
+	return d, GroupCall{conference.Carry(s)}, err
+}
+
+// ID returns the GroupID.CallID of the call's group.
+func (c GroupCall) ID() mcptt.CallID { return conference.Of(c).ID }
+
+// Ended reports whether the call is released and all its legs are closed.
+func (c GroupCall) Ended() bool { return conference.Of(c).Ended() }
+
+// Participants returns the users who are connected to this function, in the order of their legs.
+func (c GroupCall) Participants() []mcptt.UserID { return conference.Of(c).Participants() }
+
+// MarshalJSON encodes the call with its format version.
+func (c GroupCall) MarshalJSON() ([]byte, error) { return engine.Marshal(groupKind, conference.Of(c)) }
+
+// UnmarshalJSON decodes what MarshalJSON wrote. On an error the call is as it was.
+func (c *GroupCall) UnmarshalJSON(data []byte) error {
+	s := conference.Of(c)
+	err := engine.Unmarshal(data, groupKind, &s)
+	c.groupCarrier = conference.Carry(s)
+	return err
+}
