@@ -15,7 +15,7 @@ type Limits struct {
 	Parts int
 	// Depth is the nesting of XML elements, and of multipart bodies. Default 32.
 	Depth int
-	// Entries is the number of list entries, users, affiliations or extensions in one part.
+	// Entries is the number of list entries, users, affiliations or mcptt-info extensions in one part.
 	// Default 20,000.
 	Entries int
 }
