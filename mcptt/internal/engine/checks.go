@@ -135,21 +135,36 @@ func bare(entry mcptt.URI) mcptt.URI {
 	return mcptt.URI(without)
 }
 
-// CalledParties makes the two checks on a resource list that the participating and the
-// controlling function share: there is a target, and only one unless the call is first-to-answer.
-func CalledParties(noneStep, manyStep mcptt.Step, kind mcptt.SessionType, targets []mcptt.URI) error {
-	switch {
-	case len(targets) == 0:
-		return Refuse(noneStep, mcptt.StatusForbidden, mcptt.WarnNoCalledParty, "the request has no resource list with an entry")
-	case len(targets) > 1 && kind != mime.FirstToAnswer:
-		return Refuse(manyStep, mcptt.StatusForbidden, mcptt.WarnNoCalledParty, "the resource list names more than one user")
+// HasTarget refuses a request without a resource list that names somebody.
+func HasTarget(step mcptt.Step, targets []mcptt.URI) error {
+	if len(targets) == 0 {
+		return Refuse(step, mcptt.StatusForbidden, mcptt.WarnNoCalledParty, "the request has no resource list with an entry")
 	}
 	for _, target := range targets {
 		if !target.Valid() {
-			return Refuse(noneStep, mcptt.StatusForbidden, mcptt.WarnNoCalledParty, "an entry of the resource list is not a URI")
+			return Refuse(step, mcptt.StatusForbidden, mcptt.WarnNoCalledParty, "an entry of the resource list is not a URI")
 		}
 	}
 	return nil
+}
+
+// HasOneTarget refuses several targets, unless the call is first-to-answer.
+func HasOneTarget(step mcptt.Step, kind mcptt.SessionType, targets []mcptt.URI) error {
+	if len(targets) > 1 && kind != mime.FirstToAnswer {
+		return Refuse(step, mcptt.StatusForbidden, mcptt.WarnNoCalledParty, "the resource list names more than one user")
+	}
+	return nil
+}
+
+// IsSession reports whether a Request-URI has the form of a session identity that we made.
+func IsSession(requestURI mcptt.URI) bool {
+	_, is := uri.Param(string(requestURI), "gr")
+	return is
+}
+
+// SessionOf returns the session identity in a Request-URI, whatever transport it asks for.
+func SessionOf(requestURI mcptt.URI) mcptt.SessionID {
+	return mcptt.SessionID(uri.WithoutParam(string(requestURI), "transport"))
 }
 
 // Names reports whether a Request-URI is this service identity. Transport parameters do not
@@ -158,8 +173,7 @@ func Names(requestURI, service mcptt.URI) bool {
 	if requestURI == service {
 		return service != ""
 	}
-	_, session := uri.Param(string(requestURI), "gr")
-	return !session && Under(requestURI, service)
+	return !IsSession(requestURI) && Under(requestURI, service)
 }
 
 // Under reports whether a Request-URI is this service identity or a session identity made from it.

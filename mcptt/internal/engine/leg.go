@@ -94,6 +94,11 @@ func (r *Run) Incoming(id mcptt.LegID, req *mcptt.Request) (Leg, error) {
 	return l, l.Session.offered(r, req.Header)
 }
 
+// Adopted returns a leg that was set up elsewhere. Its session timer starts with its next re-INVITE.
+func Adopted(r *Run, id mcptt.LegID, target mcptt.URI, remote *mime.SDP) Leg {
+	return Leg{ID: id, State: Up, Target: target, Remote: remote, Session: SessionTimer{Interval: r.sessionInterval(), Refresher: us}}
+}
+
 // Reserve gets the endpoint for our SDP on this leg.
 func (l *Leg) Reserve(r *Run, source mime.Endpoint) (mime.Endpoint, error) {
 	at, err := r.reserve(l.ID, source, !l.Reserved)

@@ -1,6 +1,9 @@
 package engine
 
-import "github.com/mcptt-go/engines/mcptt"
+import (
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
 
 // MessageRelay is the whole state of a call that passes one MESSAGE on and its answer back.
 type MessageRelay struct {
@@ -49,4 +52,33 @@ func Message(from, to mcptt.URI) *mcptt.Request {
 		Method: mcptt.MethodMessage, URI: to,
 		Header: mcptt.Header{AcceptMCPTT, AcceptICSI, Asserted(from), AssertedService},
 	}
+}
+
+// MessageClause returns the clause that a MESSAGE belongs to, as far as we know second-hand.
+func MessageClause(info *mime.Info) mcptt.Clause {
+	switch {
+	case info.RequestType == mime.TransferRequest, info.ResponseType == mime.TransferResponse:
+		return "11.1.8"
+	case info.RequestType == mime.ForwardRequest, info.ResponseType == mime.ForwardResponse:
+		return "11.1.9"
+	}
+	return "6.3.1.1"
+}
+
+// IsOutcome reports whether a MESSAGE only says how a transfer or forwarding went.
+func IsOutcome(info *mime.Info) bool {
+	return info.RequestType == "" && (info.ResponseType == mime.TransferResponse || info.ResponseType == mime.ForwardResponse)
+}
+
+// UnknownMessage refuses a MESSAGE for a service that we do not have.
+func UnknownMessage() *Refusal {
+	return Refuse(StepBody, mcptt.StatusBadRequest, 0, "the MESSAGE is about neither a transfer nor a forwarding")
+}
+
+// HasRecipient refuses a MESSAGE whose resource list does not name exactly one user.
+func HasRecipient(step mcptt.Step, targets []mcptt.URI) error {
+	if err := HasTarget(step, targets); err != nil {
+		return err
+	}
+	return HasOneTarget(step, mime.Private, targets)
 }

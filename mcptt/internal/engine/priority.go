@@ -113,3 +113,23 @@ func (r *Run) ClaimsPriority(h mcptt.Header, p mcptt.Priority) bool {
 	value := r.ResourcePriority(p)
 	return value != "" && value != r.Env.Service.NormalPriority && h.Has("Resource-Priority", string(value))
 }
+
+// AmbientDirection returns the direction of the caller's offer in such a call.
+func AmbientDirection(kind mime.AmbientType) mime.Direction {
+	if kind == mime.LocallyInitiated {
+		return mime.SendOnly
+	}
+	return mime.ReceiveOnly
+}
+
+// AmbientOffer refuses an ambient listening call that the caller may not make. Otherwise it
+// returns the offer with its direction fixed, so that the right to be heard cannot be used to listen.
+func AmbientOffer(step mcptt.Step, caller *mcptt.Profile, info *mime.Info, offer *mime.SDP) (*mime.SDP, error) {
+	if info.AmbientType == "" {
+		info.AmbientType = mime.RemoteInitiated
+	}
+	if right := AmbientRight(info.AmbientType); !caller.Allows(right) {
+		return nil, Forbid(step, mcptt.WarnMayNotListen, right, "the caller may not make this ambient listening call")
+	}
+	return offer.WithDirection(AmbientDirection(info.AmbientType)), nil
+}

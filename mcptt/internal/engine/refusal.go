@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -74,4 +75,10 @@ func (r *Run) Warning(w mcptt.Warning) mcptt.Field { return WarningField(r.Env.H
 // WarningField writes any text as a Warning (clause 4.4).
 func WarningField(host, text string) mcptt.Field {
 	return mcptt.Field{Name: "Warning", Value: "399 " + cmp.Or(host, "mcptt") + " " + sipsyntax.Quote(text)}
+}
+
+// AsRefusal returns the Refusal that err is, or nil.
+func AsRefusal(err error) *Refusal {
+	refusal, _ := errors.AsType[*Refusal](err)
+	return refusal
 }

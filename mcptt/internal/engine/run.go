@@ -76,8 +76,8 @@ func (r *Run) Finish(err error) (d mcptt.Decision, keep bool, _ error) {
 		return r.Decision, true, nil
 	}
 	r.release(r.reserved)
-	refusal, ok := errors.AsType[*Refusal](err)
-	if !ok || r.request == nil {
+	refusal := AsRefusal(err)
+	if refusal == nil || r.request == nil {
 		if r.Decision.Clause != "" {
 			err = fmt.Errorf("%s: %w", r.Decision.Clause, err)
 		}

@@ -95,6 +95,13 @@ func Param(params, name string) (string, bool) {
 	return "", false
 }
 
+// Tag returns the tag of a From or To value.
+func Tag(address string) string {
+	_, params := CutParams(address)
+	tag, _ := Param(params, "tag")
+	return tag
+}
+
 // Quote writes text as a quoted string that nothing in it can end early.
 func Quote(text string) string {
 	var b strings.Builder

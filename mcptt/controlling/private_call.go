@@ -1,0 +1,125 @@
+package controlling
+
+import (
+	"context"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/internal/pmap"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// PrivateCall is a private, first-to-answer or ambient listening call, or a MESSAGE on its way
+// through. It is a value that is never changed. The zero PrivateCall has ended.
+type PrivateCall struct{ s *privateState }
+
+type privateState struct {
+	ID     mcptt.CallID      `json:"id"`
+	Clause mcptt.Clause      `json:"clause,omitempty"`
+	Type   mcptt.SessionType `json:"type,omitempty"`
+	// Service is the identity that we assert.
+	Service mcptt.URI  `json:"service,omitempty"`
+	Caller  engine.Leg `json:"caller,omitzero"`
+	// Callee is the called user, or in a first-to-answer call the one who answered first.
+	Callee engine.Leg `json:"callee,omitzero"`
+	// Others are the remaining targets of a first-to-answer call, until their legs close.
+	Others pmap.Map[mcptt.LegID, *engine.Leg] `json:"others,omitzero"`
+	// Ringing counts the targets that may still answer.
+	Ringing int `json:"ringing,omitempty"`
+	// Alerted says that the caller has had their one 180 or 183.
+	Alerted bool `json:"alerted,omitempty"`
+	// Refusal is the best one so far.
+	Refusal *engine.Kept[*mcptt.Response] `json:"refusal,omitempty"`
+	// Limited says that the timer for the call's longest duration runs.
+	Limited bool `json:"limited,omitempty"`
+
+	Emergency privateEmergency    `json:"emergency,omitzero"`
+	Message   engine.MessageRelay `json:"message,omitzero"`
+}
+
+// Private takes a first request from a participating function: an INVITE for a private or
+// first-to-answer call (11.1.1.4.2) or an ambient listening call, or a MESSAGE that transfers or
+// forwards a call.
+//
+// It reads Identities, IDs and Media; for an emergency also Profiles, Emergencies, Service and
+// Clock; for a call to an alias Aliases and Clock; for ambient listening Profiles.
+func Private(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, PrivateCall, error) {
+	r, s := new(engine.Run), new(privateState)
+	err := r.Begin(ctx, env, req)
+	if err == nil {
+		err = s.begin(r, req)
+	}
+	s.ID = r.Call
+	d, keep, err := r.Finish(err)
+	if !keep {
+		return d, PrivateCall{}, err
+	}
+	return d, PrivateCall{s}, nil
+}
+
+// Step takes a later event.
+func (c PrivateCall) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, PrivateCall, error) {
+	var s privateState
+	if c.s != nil {
+		s = *c.s
+	}
+	r := new(engine.Run)
+	err := r.Resume(ctx, env, s.ID, ev)
+	if err == nil {
+		err = s.step(r, ev)
+	}
+	d, keep, err := r.Finish(err)
+	if !keep {
+		return d, c, err
+	}
+	return d, PrivateCall{&s}, nil
+}
+
+func (s *privateState) step(r *engine.Run, ev mcptt.Event) error {
+	switch leg := engine.LegOf(ev); {
+	case s.Message.Waiting:
+		_, err := s.Message.Handle(r, ev)
+		return err
+	case ev.Timer == privateDurationTimer && s.Limited:
+		r.At("6.3.8.2", "duration")
+		s.release(r, &mime.Info{ReleaseReason: mime.PrivateCallExpiry})
+		return nil
+	case ev.Timer == privateRenewTimer:
+		return s.renewEmergency(r)
+	case ev.Control != nil:
+		if ev.Control.Kind == mcptt.ControlInactivity && s.Caller.Established() {
+			r.At("6.3.8.2", "inactivity")
+			s.release(r, nil)
+		}
+		return nil
+	case leg == s.Caller.ID:
+		return s.onPartyLeg(r, &s.Caller, &s.Callee, ev)
+	case leg == s.Callee.ID:
+		return s.onPartyLeg(r, &s.Callee, &s.Caller, ev)
+	}
+	return s.onTargetLeg(r, ev)
+}
+
+// ID is the key on which a host serialises the call's events.
+func (c PrivateCall) ID() mcptt.CallID {
+	if c.s == nil {
+		return ""
+	}
+	return c.s.ID
+}
+
+// Ended reports whether the call needs no more events.
+func (c PrivateCall) Ended() bool {
+	s := c.s
+	return s == nil || s.Caller.State == engine.Closed && s.Callee.State == engine.Closed && s.Others.Len() == 0 && !s.Message.Waiting
+}
+
+const privateKind engine.Kind = "controlling-private"
+
+// MarshalJSON encodes the call with its format version.
+func (c PrivateCall) MarshalJSON() ([]byte, error) { return engine.Marshal(privateKind, c.s) }
+
+// UnmarshalJSON decodes what this or an earlier release encoded.
+func (c *PrivateCall) UnmarshalJSON(data []byte) error {
+	return engine.Unmarshal(data, privateKind, &c.s)
+}

@@ -1,0 +1,212 @@
+package participating
+
+import (
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// callDetails describes the call that runs between the Client and Network legs.
+type callDetails struct {
+	// Clause is the procedure that began it.
+	Clause      mcptt.Clause      `json:"clause,omitempty"`
+	Terminating bool              `json:"terminating,omitempty"`
+	Type        mcptt.SessionType `json:"type,omitempty"`
+	Priority    mcptt.Priority    `json:"priority,omitempty"`
+	// Identity is the session identity that the client sees, Focus the controlling function's.
+	Identity mcptt.SessionID `json:"identity,omitempty"`
+	Focus    mcptt.SessionID `json:"focus,omitempty"`
+	Caller   mcptt.UserID    `json:"caller,omitempty"`
+	// Called is the first target of a call that our user placed.
+	Called   mcptt.URI      `json:"called,omitempty"`
+	ClientID mcptt.ClientID `json:"client_id,omitempty"`
+
+	Group          mcptt.GroupID `json:"group,omitempty"`
+	Affiliate      bool          `json:"affiliate,omitempty"`
+	AffiliateUntil time.Time     `json:"affiliate_until,omitzero"`
+	// Participating says that a Participation record is stored.
+	Participating bool `json:"participating,omitempty"`
+
+	// Unconfirmed says that we sent a 183 with that answer state.
+	Unconfirmed bool `json:"unconfirmed,omitempty"`
+	// NoAnswer is set while TNP1 runs.
+	NoAnswer *forwarding `json:"no_answer,omitempty"`
+
+	// The rest is for a call over a pre-established session.
+	Refer              heldRefer `json:"refer,omitzero"`
+	AskedFirstToAnswer bool      `json:"asked_first_to_answer,omitempty"`
+	// KeyPending says that the client has yet to accept the answering user's key.
+	KeyPending  bool              `json:"key_pending,omitempty"`
+	AnswerState mcptt.AnswerState `json:"answer_state,omitempty"`
+	// Connected says that the client was told of the call by the media plane.
+	Connected bool `json:"connected,omitempty"`
+}
+
+func (s *state) onNetworkLeg(r *engine.Run, ev mcptt.Event) error {
+	outcome, err := s.Network.Handle(r, ev)
+	if err != nil {
+		return err
+	}
+	switch outcome.Kind {
+	case engine.Progressed:
+		s.callProgressed(r, outcome.Response)
+	case engine.Accepted:
+		return s.callAccepted(r, outcome.Response)
+	case engine.Refused:
+		s.callRefused(r, outcome.Response)
+	case engine.Cancelled, engine.Ended:
+		s.releaseClient(r, outcome.Info())
+	case engine.Reinvited:
+		s.changeFromNetwork(r, outcome.Request)
+	case engine.ReinviteAnswered:
+		return s.changeAnswered(r, &s.Client, outcome)
+	case engine.Informed:
+		s.infoFromNetwork(r, outcome.Request)
+	}
+	return nil
+}
+
+func (s *state) onClientLeg(r *engine.Run, ev mcptt.Event) error {
+	outcome, err := s.Client.Handle(r, ev)
+	if err != nil {
+		return err
+	}
+	switch outcome.Kind {
+	case engine.Acknowledged:
+		s.Session.learnServerTag(outcome.Request.Header)
+	case engine.Progressed, engine.ReinviteProgressed:
+		if s.Network.State == engine.Invited && s.isOffer(outcome) {
+			r.At(s.Call.Clause, "18x")
+			s.Network.Progress(r, fromClient(r, outcome.Response))
+		}
+	case engine.Accepted:
+		return s.calleeAnswered(r, outcome.Response)
+	case engine.Refused:
+		s.calleeRefused(r, outcome.Response)
+	case engine.Cancelled, engine.Ended:
+		s.clientGone(r, releaseReason(outcome.Info()))
+	case engine.Reinvited:
+		return s.changeFromClient(r, outcome.Request)
+	case engine.ReinviteAnswered:
+		if s.preEstablished() && s.Network.Offered == nil {
+			return s.ownReinviteAnswered(r, outcome)
+		}
+		return s.changeAnswered(r, &s.Network, outcome)
+	case engine.Informed:
+		return s.infoFromClient(r, outcome.Request)
+	}
+	return nil
+}
+
+// callProgressed is the paragraph on 180, and on other provisional responses.
+func (s *state) callProgressed(r *engine.Run, resp *mcptt.Response) {
+	if s.preEstablished() {
+		r.At(s.Call.Clause, "1xx/1")
+		s.Call.Refer.accept(r)
+		return
+	}
+	r.At(s.Call.Clause, "other")
+	if resp.Status == mcptt.StatusRinging && s.Call.Clause == clauseOnDemand {
+		r.At(s.Call.Clause, "180/4")
+	}
+	s.Client.Progress(r, engine.Relayed(resp))
+}
+
+// callAccepted is the paragraph on 200.
+func (s *state) callAccepted(r *engine.Run, ok *mcptt.Response) error {
+	if s.preEstablished() {
+		return s.referredCallAccepted(r, ok)
+	}
+	r.At(s.Call.Clause, "200")
+	if s.Call.Clause == clauseOnDemand {
+		r.At(s.Call.Clause, "200/6")
+	}
+	if isGroup(s.Call.Type) {
+		if err := s.mapFocus(r); err != nil {
+			return err
+		}
+		s.Client.Contact = engine.FocusContact(s.Call.Identity)
+	}
+	answer, err := s.Client.RelayedAnswer(r, s.Network.Remote)
+	if err != nil {
+		return err
+	}
+	header := engine.Copy(nil, ok.Header, "Warning", "P-Asserted-Identity", "P-Answer-State")
+	header = append(header, mcptt.Field{Name: "Supported", Value: "tdialog, norefersub"})
+	s.Client.Accept(r, header, mime.Body{SDP: answer, Info: engine.PassedOn(ok.Body.Info)}, engine.UAC)
+	return s.connect(r, "")
+}
+
+// connect joins the two legs in the media plane, and over a pre-established session tells the client.
+func (s *state) connect(r *engine.Run, state mcptt.AnswerState) error {
+	if err := s.connectLegs(r); err != nil {
+		return err
+	}
+	if s.preEstablished() {
+		s.Call.Connected = true
+		r.Signal(s.Client.ID, mcptt.Control{
+			Kind: mcptt.ControlConnect, Session: s.Call.Identity, Type: s.Call.Type,
+			Caller: s.Call.Caller, Group: s.Call.Group, AnswerState: state,
+		})
+	}
+	return s.recordParticipation(r)
+}
+
+func (s *state) connectLegs(r *engine.Run) error {
+	s.Client.Priority, s.Network.Priority = s.Call.Priority, s.Call.Priority
+	if err := s.Network.Connect(r); err != nil {
+		return err
+	}
+	return s.Client.Connect(r)
+}
+
+func (s *state) callRefused(r *engine.Run, resp *mcptt.Response) {
+	if !s.preEstablished() {
+		r.At(s.Call.Clause, "other")
+		s.Client.Refuse(r, engine.Relayed(resp))
+	} else if r.At(s.Call.Clause, "failure/2"); !s.Call.Refer.refuse(r, engine.Relayed(resp)) {
+		r.At(s.Call.Clause, "failure/1")
+		r.Signal(s.Client.ID, mcptt.Control{Kind: mcptt.ControlDisconnect, Status: resp.Status, Warning: resp.Header.Warning()})
+	}
+	s.endCall(r)
+}
+
+func (s *state) calleeRefused(r *engine.Run, resp *mcptt.Response) {
+	r.At(s.Call.Clause, "failure")
+	s.Network.Refuse(r, fromClient(r, resp))
+	s.endCall(r)
+}
+
+// clientGone ends the call, and the pre-established session if there is one.
+func (s *state) clientGone(r *engine.Run, farewell *mime.Info) {
+	s.Call.Refer.refuse(r, &mcptt.Response{Status: mcptt.StatusRequestTerminated})
+	s.Network.HangUp(r, farewell)
+	s.endCall(r)
+	s.closeSession(r)
+}
+
+// releaseClient takes the client out of a call that is over at the network's end.
+func (s *state) releaseClient(r *engine.Run, farewell *mime.Info) {
+	if s.preEstablished() {
+		s.disconnect(r)
+	} else {
+		s.Client.HangUp(r, farewell)
+	}
+	s.endCall(r)
+}
+
+func (s *state) endCall(r *engine.Run) {
+	s.stopTNP1(r)
+	s.deleteParticipation(r)
+	s.Call = callDetails{}
+}
+
+// releaseReason keeps the one thing of a client's parting words that is passed on.
+func releaseReason(info *mime.Info) *mime.Info {
+	if info == nil || info.ReleaseReason == "" {
+		return nil
+	}
+	return &mime.Info{ReleaseReason: info.ReleaseReason}
+}

@@ -1,0 +1,131 @@
+package participating
+
+import (
+	"context"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+)
+
+// Call is a call, a pre-established session, or a MESSAGE or subscription on its way through.
+// It is a value that is never changed. The zero Call has ended.
+type Call struct{ s *state }
+
+type state struct {
+	ID   mcptt.CallID `json:"id"`
+	User mcptt.UserID `json:"user,omitempty"`
+	// Client is the leg to the user's client. In a pre-established session it outlives the calls.
+	Client engine.Leg `json:"client,omitzero"`
+	// Network is the leg to the controlling function.
+	Network engine.Leg  `json:"network,omitzero"`
+	Call    callDetails `json:"call,omitzero"`
+	LastLeg mcptt.LegID `json:"last_leg,omitempty"`
+
+	Session      session             `json:"session,omitzero"`
+	Message      engine.MessageRelay `json:"message,omitzero"`
+	Subscription subscription        `json:"subscription,omitzero"`
+}
+
+// Originate takes a first request from a user's client: an INVITE for a private (11.1.1.3.1.1),
+// ambient listening or group call or for a pre-established session, a MESSAGE that transfers or
+// forwards a call, or a SUBSCRIBE to a group call's participants. A REFER is for the Step method
+// of the session that it names, and here gets the refusal for an unknown session.
+//
+// A private call reads Identities, Clock, IDs, Media, Bindings and Profiles; also Aliases if
+// the caller uses one, and Redirections if it was transferred or forwarded. Group calls and
+// subscriptions also read Affiliations and Sessions.
+func Originate(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, Call, error) {
+	return begin(ctx, env, req, (*state).originate)
+}
+
+// Terminate takes a first request from a controlling function: an INVITE for a private
+// (11.1.1.3.2), ambient listening (11.1.6.3.2.1), prearranged (10.1.1.3.2) or chat call
+// (10.1.2.3.1.3), which it delivers on demand, or a MESSAGE for a user. To deliver over a
+// pre-established session instead, see [SessionsFor].
+//
+// It reads Identities, Clock, IDs, Media, Bindings, Settings and Profiles.
+func Terminate(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, Call, error) {
+	return begin(ctx, env, req, (*state).terminate)
+}
+
+func begin(ctx context.Context, env *mcptt.Env, req *mcptt.Request, procedure func(*state, *engine.Run, *mcptt.Request) error) (mcptt.Decision, Call, error) {
+	r, s := new(engine.Run), &state{LastLeg: mcptt.FirstLeg}
+	err := r.Begin(ctx, env, req)
+	if err == nil {
+		err = procedure(s, r, req)
+	}
+	s.ID = r.Call
+	d, keep, err := r.Finish(err)
+	if !keep {
+		return d, Call{}, err
+	}
+	return d, Call{s}, nil
+}
+
+// Step takes a later event. A pre-established session also takes, on mcptt.NewLeg, a REFER to
+// its identity (11.1.1.3.1.2) and a terminating INVITE that it [Call.Carries].
+func (c Call) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, Call, error) {
+	var s state
+	if c.s != nil {
+		s = *c.s
+	}
+	r := new(engine.Run)
+	err := r.Resume(ctx, env, s.ID, ev)
+	if err == nil {
+		err = s.step(r, ev)
+	}
+	d, keep, err := r.Finish(err)
+	if !keep {
+		return d, c, err
+	}
+	return d, Call{&s}, nil
+}
+
+func (s *state) step(r *engine.Run, ev mcptt.Event) error {
+	switch leg := engine.LegOf(ev); {
+	case s.Message.Waiting:
+		_, err := s.Message.Handle(r, ev)
+		return err
+	case s.Subscription.Active:
+		return s.Subscription.handle(r, ev)
+	case ev.Timer == timerTNP1:
+		return s.noAnswer(r)
+	case ev.Timer == timerRenew:
+		return s.renewRecords(r)
+	case leg == mcptt.NewLeg && ev.Request != nil && s.preEstablished():
+		return s.requestToSession(r, ev.Request)
+	case leg == s.Client.ID:
+		return s.onClientLeg(r, ev)
+	case leg == s.Network.ID:
+		return s.onNetworkLeg(r, ev)
+	}
+	return s.onDrainingLeg(r, ev)
+}
+
+func (s *state) newLeg() mcptt.LegID {
+	s.LastLeg++
+	return s.LastLeg
+}
+
+// ID is the key on which a host serialises the call's events.
+func (c Call) ID() mcptt.CallID {
+	if c.s == nil {
+		return ""
+	}
+	return c.s.ID
+}
+
+// Ended reports whether the call needs no more events.
+func (c Call) Ended() bool {
+	s := c.s
+	return s == nil || s.Client.State == engine.Closed && s.Network.State == engine.Closed &&
+		len(s.Session.Draining) == 0 && !s.Message.Waiting && !s.Subscription.Active
+}
+
+const kind engine.Kind = "participating"
+
+// MarshalJSON encodes the call with its format version.
+func (c Call) MarshalJSON() ([]byte, error) { return engine.Marshal(kind, c.s) }
+
+// UnmarshalJSON decodes what this or an earlier release encoded.
+func (c *Call) UnmarshalJSON(data []byte) error { return engine.Unmarshal(data, kind, &c.s) }

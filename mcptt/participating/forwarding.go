@@ -1,0 +1,143 @@
+package participating
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+const (
+	defaultImmediateForwardings = 5 // reading 21
+	// defaultNoAnswerTimeout is our choice: the standard gives TNP1 no default.
+	defaultNoAnswerTimeout = 20 * time.Second
+)
+
+var timerTNP1 = mcptt.Timer{Name: "TNP1"}
+
+// forwarding is the MESSAGE that asks a caller to call somebody else (6.3.2.6, second-hand).
+type forwarding struct {
+	Caller mcptt.URI  `json:"caller"`
+	Info   *mime.Info `json:"info"`
+}
+
+// forwardsOn reports whether the user has private calls forwarded under this condition.
+func (t *termination) forwardsOn(condition mcptt.ForwardingCondition) (bool, error) {
+	if t.info.SessionType != mime.Private {
+		return false, nil // reading 21
+	}
+	if err := t.loadProfile(); err != nil {
+		return false, err
+	}
+	f := t.profile.Forwarding
+	return t.profile.Allows(mcptt.AllowCallForwarding) && f.On && f.Condition == condition &&
+		f.Target != "" && t.info.CallingUser != "", nil
+}
+
+func (t *termination) forwarding(reason mime.ForwardingReason) *forwarding {
+	return &forwarding{Caller: t.info.CallingUser, Info: &mime.Info{
+		RequestType: mime.ForwardRequest, ForwardingReason: reason,
+		CallingUser: mcptt.URI(t.user), ForwardedBy: mcptt.URI(t.user), ForwardedByAlias: t.info.CalledAlias,
+		ForwardingOriginalTarget: t.profile.Forwarding.Target,
+		ForwardingTargetIsAlias:  mime.FlagOf(t.profile.Forwarding.TargetIsAlias),
+		ForwardedImmediately:     t.info.ForwardedImmediately,
+		ForwardedOtherwise:       t.info.ForwardedOtherwise,
+		ForwardingSequence:       t.info.ForwardingSequence,
+	}}
+}
+
+func (t *termination) forwardImmediately(step mcptt.Step) error {
+	if on, err := t.forwardsOn(mcptt.ForwardImmediately); !on {
+		return err
+	}
+	if len(t.info.ForwardedImmediately) >= cmp.Or(t.Env.Service.MaxImmediateForwardings, defaultImmediateForwardings) {
+		refusal := tooManyForwardings(step + "a")
+		refusal.Needs = "max-immediate-forwardings"
+		return refusal
+	}
+	return t.forwardNow(step+"b", mime.ForwardImmediate)
+}
+
+func (t *termination) forwardIfUnbound(step mcptt.Step) error {
+	if on, err := t.forwardsOn(mcptt.ForwardOnNoAnswer); !on || t.binding.Public != "" {
+		return err
+	}
+	if len(t.info.ForwardedOtherwise) > 0 {
+		return tooManyForwardings(step + "a")
+	}
+	return t.forwardNow(step+"b", mime.ForwardNoAnswer)
+}
+
+func (t *termination) planForwardingOnNoAnswer(mcptt.Step) error {
+	on, err := t.forwardsOn(mcptt.ForwardOnNoAnswer)
+	if on {
+		t.noAnswer = t.forwarding(mime.ForwardNoAnswer)
+	}
+	return err
+}
+
+func tooManyForwardings(step mcptt.Step) *engine.Refusal {
+	return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnTooManyForwardings, "the call has been forwarded as often as allowed")
+}
+
+func forwarded(step mcptt.Step) *engine.Refusal {
+	return engine.Refuse(step, mcptt.StatusTemporarilyUnavailable, mcptt.WarnForwarded, "the called user has calls forwarded")
+}
+
+// forwardNow refuses the INVITE and sends the MESSAGE.
+func (t *termination) forwardNow(step mcptt.Step, reason mime.ForwardingReason) error {
+	if t.s.preEstablished() {
+		t.Decision.Leg = t.s.newLeg()
+	}
+	t.Respond(t.Decision.Leg, mcptt.MethodInvite, t.Reject(forwarded(step)))
+	t.Closed(t.Decision.Leg)
+	return t.s.sendForwarding(t.Run, step, t.user, t.forwarding(reason))
+}
+
+// sendForwarding closes the MESSAGE's leg at once: its answer would change nothing.
+func (s *state) sendForwarding(r *engine.Run, step mcptt.Step, user mcptt.UserID, f *forwarding) error {
+	controlling, err := controllingFunction(r, step, mime.Private, user, "")
+	if err != nil {
+		return err
+	}
+	message := engine.Message(r.Env.Identities.Terminating, controlling)
+	message.Body = mime.Body{Info: f.Info, List: &mime.ResourceList{Entries: []mcptt.URI{f.Caller}}}
+	leg := s.newLeg()
+	r.Send(leg, message)
+	r.Closed(leg)
+	return nil
+}
+
+// noAnswer is the expiry of TNP1 (6.3.2.5, second-hand).
+func (s *state) noAnswer(r *engine.Run) error {
+	f := s.Call.NoAnswer
+	if f == nil {
+		return nil
+	}
+	const step = "TNP1"
+	r.At("6.3.2.5", step)
+	s.Call.NoAnswer = nil
+	s.releaseClient(r, nil)
+	refusal := forwarded(step)
+	if len(f.Info.ForwardedOtherwise) > 0 {
+		refusal = tooManyForwardings(step)
+	} else if _, err := controllingFunction(r, step, mime.Private, s.User, ""); err != nil {
+		if refusal = engine.AsRefusal(err); refusal == nil {
+			return err
+		}
+	}
+	s.Network.Refuse(r, r.Reject(refusal))
+	if refusal.Warning != mcptt.WarnForwarded {
+		return nil
+	}
+	return s.sendForwarding(r, step, s.User, f)
+}
+
+func (s *state) stopTNP1(r *engine.Run) {
+	if s.Call.NoAnswer != nil {
+		s.Call.NoAnswer = nil
+		r.StopTimer(timerTNP1)
+	}
+}

@@ -1,0 +1,119 @@
+package participating
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// The MESSAGE procedures are second-hand.
+
+// messageFromUser passes on a user's request to transfer or forward a call, or the outcome of one.
+func (s *state) messageFromUser(r *engine.Run, req *mcptt.Request) error {
+	info := engine.Info(req.Body)
+	r.At(engine.MessageClause(&info), "")
+	if err := engine.Readable(req, mcptt.MethodMessage); err != nil {
+		return err
+	}
+	if err := r.Admit("congestion", nil); err != nil {
+		return err
+	}
+	sender, err := r.Sender("caller", req)
+	if err != nil {
+		return err
+	}
+	targets := engine.Targets(req.Body.List)
+	if err := engine.HasRecipient("target", targets); err != nil {
+		return err
+	}
+	profile, err := r.Profile(sender.User)
+	if err != nil {
+		return err
+	}
+	checked, err := checkedMessage(&info, sender.User, profile)
+	if err != nil {
+		return err
+	}
+	controlling, err := controllingFunction(r, "controlling", mime.Private, sender.User, "")
+	if err != nil {
+		return err
+	}
+	message := engine.Message(r.Env.Identities.Originating, controlling)
+	message.Body = mime.Body{Info: checked, List: &mime.ResourceList{Entries: targets}}
+	s.Message, err = r.RelayMessage("forward", message, false)
+	return err
+}
+
+// checkedMessage returns the mcptt-info to send on, which holds only what was checked.
+func checkedMessage(in *mime.Info, sender mcptt.UserID, profile *mcptt.Profile) (*mime.Info, error) {
+	const step = "right"
+	out := &mime.Info{CallingUser: mcptt.URI(sender), RequestType: in.RequestType}
+	switch {
+	case in.RequestType == mime.TransferRequest:
+		if !profile.Allows(mcptt.AllowCallTransfer) {
+			return nil, engine.Forbid(step, mcptt.WarnMayNotTransfer, mcptt.AllowCallTransfer, "the user may not transfer calls")
+		}
+		if !profile.Allows(mcptt.AllowCallTransferToAnyUser) && !slices.ContainsFunc(profile.TransferTargets, in.CalledParty.Equal) {
+			return nil, engine.Forbid(step, mcptt.WarnMayNotTransfer, mcptt.AllowCallTransferToAnyUser, "the user may not transfer calls to this target")
+		}
+		out.CalledParty, out.CallToAlias = in.CalledParty, in.CallToAlias
+	case in.RequestType == mime.ForwardRequest:
+		if !profile.Allows(mcptt.AllowManualForwarding) {
+			return nil, engine.Forbid(step, mcptt.WarnMayNotForward, mcptt.AllowManualForwarding, "the user may not forward calls by hand")
+		}
+		if len(in.ForwardedOtherwise) > 0 {
+			return nil, tooManyForwardings("limit")
+		}
+		out.ForwardedBy, out.ForwardingReason = out.CallingUser, mime.ForwardManualInput
+		out.ForwardingOriginalTarget, out.ForwardingTargetIsAlias = in.ForwardingOriginalTarget, in.ForwardingTargetIsAlias
+		out.ForwardedImmediately, out.ForwardingSequence = in.ForwardedImmediately, in.ForwardingSequence
+	case engine.IsOutcome(in):
+		out.ResponseType, out.TransferOutcome, out.ForwardingOutcome = in.ResponseType, in.TransferOutcome, in.ForwardingOutcome
+	default:
+		return nil, engine.UnknownMessage()
+	}
+	return out, nil
+}
+
+// messageToUser delivers a controlling function's MESSAGE. One that asks the user to call
+// somebody else entitles them to that one call (reading 18).
+func (s *state) messageToUser(r *engine.Run, req *mcptt.Request) error {
+	info := engine.Info(req.Body)
+	r.At(engine.MessageClause(&info), "")
+	if err := engine.Readable(req, mcptt.MethodMessage); err != nil {
+		return err
+	}
+	user := mcptt.UserID(info.RequestURI)
+	if user == "" {
+		return engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "<mcptt-request-uri> names no user")
+	}
+	binding, bound, err := r.Binding(user)
+	if err != nil {
+		return err
+	}
+	if !bound {
+		return engine.Refuse("binding", mcptt.StatusNotFound, 0, "the user has no binding to a public user identity")
+	}
+	now, err := r.Now()
+	if err != nil {
+		return err
+	}
+	mapping := mcptt.Redirection{User: user, Expires: now.Add(cmp.Or(r.Env.Policy.RedirectionLifetime, time.Minute))}
+	switch info.RequestType {
+	case mime.TransferRequest:
+		mapping.Kind, mapping.Target = mcptt.Transferred, mcptt.UserID(info.CalledParty)
+	case mime.ForwardRequest:
+		mapping.Kind, mapping.Target = mcptt.Forwarded, mcptt.UserID(cmp.Or(info.ForwardingTarget, info.CalledParty))
+	}
+	if mapping.Target != "" {
+		r.Update(mcptt.Put, mapping)
+	}
+	message := engine.Message(r.Env.Identities.Terminating, mcptt.URI(binding.Public))
+	message.Body = mime.Body{Info: engine.PassedOn(&info), Location: req.Body.Location}
+	s.Message, err = r.RelayMessage("deliver", message, true)
+	return err
+}

@@ -1,0 +1,121 @@
+package participating
+
+import (
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// referredCallAccepted is the paragraph of 11.1.1.3.1.2 on 200.
+func (s *state) referredCallAccepted(r *engine.Run, ok *mcptt.Response) error {
+	s.Call.Refer.accept(r) // step 0
+	s.Call.AnswerState = ok.Header.AnswerState()
+	s.Call.KeyPending = s.Call.AskedFirstToAnswer && s.Network.Remote.KeyMessage() != nil
+	if !s.Call.KeyPending {
+		r.At(clauseRefer, "200/1")
+		if err := s.connect(r, s.Call.AnswerState); err != nil {
+			return err
+		}
+	}
+	switch emergency := s.Call.Priority == mcptt.Emergency; {
+	case emergency && ok.Header.HasWarning(mcptt.WarnInfoPending):
+		r.At(clauseRefer, "200/2")
+		if s.Call.KeyPending {
+			// The INFO would bring the key to the client, but the call must not hang on it.
+			s.notifyClient(r, mime.False)
+		}
+	case emergency:
+		r.At(clauseRefer, "200/2")
+		s.notifyClient(r, mime.Absent)
+	case s.Call.KeyPending:
+		r.At(clauseRefer, "200/3")
+		s.notifyClient(r, mime.Absent)
+	}
+	return nil
+}
+
+// notifyClient sends the re-INVITE that confirms an emergency or brings the answering user's key.
+// We have not read 6.3.2.1.8.6 and 6.3.2.1.8.7: its content follows from what 11.1.1.2.2.1 reads in it.
+func (s *state) notifyClient(r *engine.Run, alert mime.Flag) {
+	info := &mime.Info{SessionType: s.Call.Type}
+	var header mcptt.Header
+	if s.Call.Priority == mcptt.Emergency {
+		info.Emergency, info.Alert = mime.True, alert
+		header = r.AppendPriority(header, mcptt.Emergency)
+	}
+	var key []byte
+	if s.Call.KeyPending {
+		key = s.Network.Remote.KeyMessage()
+	}
+	offer := s.Client.Local.WithoutImplicitRequest().WithDirection(mime.SendReceive).WithKeyMessage(key)
+	s.Client.Reinvite(r, header, mime.Body{SDP: offer, Info: info})
+}
+
+// isOffer reports whether a response is to the INVITE or re-INVITE that offers the client the
+// current call.
+func (s *state) isOffer(outcome engine.Outcome) bool {
+	return !s.preEstablished() || outcome.Request.Body.Info.RequestURI != "" && s.Client.Queued == nil
+}
+
+// ownReinviteAnswered takes the client's answer to a re-INVITE that we did not merely pass on.
+func (s *state) ownReinviteAnswered(r *engine.Run, outcome engine.Outcome) error {
+	resp, sent := outcome.Response, outcome.Request.Body
+	accepted := resp.Status.Success()
+	switch offered := sent.Info.RequestURI != ""; {
+	case offered && s.Network.State == engine.Invited && accepted && resp.Body.SDP.Offers(r.Codec()):
+		return s.calleeAnswered(r, resp)
+	case offered && s.Network.State == engine.Invited && accepted:
+		s.Session.Withdrawn = s.Call.Identity
+		s.calleeRefused(r, &mcptt.Response{Status: mcptt.StatusNotAcceptableHere})
+		s.disconnectWithdrawn(r, sent.Info)
+	case offered && s.Network.State == engine.Invited:
+		s.calleeRefused(r, resp)
+	case offered && accepted:
+		s.disconnectWithdrawn(r, sent.Info)
+	case !s.Call.KeyPending || string(sent.SDP.KeyMessage()) != string(s.Network.Remote.KeyMessage()):
+	case accepted:
+		r.At(clauseRefer, "200/3c")
+		if s.Call.Priority == mcptt.Emergency {
+			r.At(clauseRefer, "200/2c")
+		}
+		s.Call.KeyPending = false
+		return s.connect(r, s.Call.AnswerState)
+	default:
+		r.At(clauseRefer, "200/3")
+		var farewell *mime.Info
+		if resp.Header.HasWarning(mcptt.WarnKeyAuthenticationFailed) {
+			farewell = &mime.Info{ReleaseReason: mime.KeyAuthenticationFailed}
+		}
+		s.Network.HangUp(r, farewell)
+		s.releaseClient(r, nil)
+	}
+	return nil
+}
+
+// disconnectWithdrawn ends a call that the client accepted when it was gone already. The client
+// learns a call's identity only from the connect message, so that comes first.
+func (s *state) disconnectWithdrawn(r *engine.Run, offer *mime.Info) {
+	r.Signal(s.Client.ID, mcptt.Control{
+		Kind: mcptt.ControlConnect, Session: s.Session.Withdrawn, Type: offer.SessionType,
+		Caller: mcptt.UserID(offer.CallingUser), Group: mcptt.GroupID(offer.CallingGroup),
+	})
+	r.Signal(s.Client.ID, mcptt.Control{Kind: mcptt.ControlDisconnect, Session: s.Session.Withdrawn})
+}
+
+// disconnect takes the client out of the call, and leaves the session up.
+func (s *state) disconnect(r *engine.Run) {
+	terminated := func() *mcptt.Response { return &mcptt.Response{Status: mcptt.StatusRequestTerminated} }
+	s.Client.RefuseReinvite(r, terminated())
+	s.Client.Priority = mcptt.Normal
+	switch {
+	case s.Call.Connected:
+		s.Client.CancelReinvite(r)
+		r.Signal(s.Client.ID, mcptt.Control{Kind: mcptt.ControlDisconnect, Session: s.Call.Identity})
+	case s.Call.Terminating:
+		s.Session.Withdrawn = s.Call.Identity
+		s.Client.CancelReinvite(r)
+	case !s.Call.Refer.refuse(r, terminated()):
+		s.Client.CancelReinvite(r)
+		r.Signal(s.Client.ID, mcptt.Control{Kind: mcptt.ControlDisconnect, Status: mcptt.StatusRequestTerminated})
+	}
+}

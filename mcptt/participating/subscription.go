@@ -1,0 +1,186 @@
+package participating
+
+import (
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+const (
+	clauseSubscribe mcptt.Clause = "10.1.3.3"
+
+	subscriberLeg = mcptt.FirstLeg
+	notifierLeg   = mcptt.FirstLeg + 1
+)
+
+var (
+	timerSubscription = mcptt.Timer{Name: "subscription"}
+	conferenceEvent   = mcptt.Field{Name: "Event", Value: "conference"}
+)
+
+// subscription relays a user's subscription to the participants of a group call (second-hand).
+type subscription struct {
+	Active bool `json:"active,omitempty"`
+	// Pending says that the client's SUBSCRIBE has no final response; Confirmed that one had a 2xx.
+	Pending   bool `json:"pending,omitempty"`
+	Confirmed bool `json:"confirmed,omitempty"`
+
+	User       mcptt.UserID    `json:"user,omitempty"`
+	Group      mcptt.GroupID   `json:"group,omitempty"`
+	Identity   mcptt.SessionID `json:"identity,omitempty"`
+	Subscriber mcptt.URI       `json:"subscriber,omitempty"`
+	Notifier   mcptt.URI       `json:"notifier,omitempty"`
+	// Until is when the subscription ends unless it is refreshed.
+	Until time.Time `json:"until,omitzero"`
+}
+
+func (s *subscription) open(r *engine.Run, req *mcptt.Request) error {
+	r.At(clauseSubscribe, "")
+	if err := engine.Readable(req, mcptt.MethodSubscribe); err != nil {
+		return err
+	}
+	if event, _ := sipsyntax.CutParams(req.Header.Get("Event")); !strings.EqualFold(event, conferenceEvent.Value) {
+		refusal := engine.Refuse("event", mcptt.StatusBadEvent, 0, "only the conference event package is served")
+		refusal.Header = mcptt.Header{{Name: "Allow-Events", Value: conferenceEvent.Value}}
+		return refusal
+	}
+	sender, err := r.Sender("caller", req)
+	if err != nil {
+		return err
+	}
+	mapped, err := mappedSession(r, "session", req.URI)
+	if err != nil {
+		return err
+	}
+	contact, _ := req.Header.Contact()
+	if contact == "" {
+		return engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "the request has no Contact with a URI")
+	}
+	if _, err := r.NewCall(); err != nil {
+		return err
+	}
+	*s = subscription{
+		Active: true, User: sender.User, Group: mapped.Group,
+		Identity: mapped.Identity, Subscriber: contact, Notifier: mcptt.URI(mapped.Focus),
+	}
+	s.passSubscribe(r, req)
+	return nil
+}
+
+func (s *subscription) contact() mcptt.Field {
+	return mcptt.Field{Name: "Contact", Value: engine.Contact(s.Identity)}
+}
+
+func (s *subscription) passSubscribe(r *engine.Run, req *mcptt.Request) {
+	s.Pending = true
+	s.subscribe(r, engine.Copy(nil, req.Header, "Expires", "Accept"))
+	r.StartTimer(timerSubscription, engine.TransactionTimeout)
+	r.Decide(mcptt.Forward, "forward")
+}
+
+func (s *subscription) subscribe(r *engine.Run, header mcptt.Header) {
+	header = append(header, conferenceEvent, s.contact(), engine.AcceptMCPTT, engine.AcceptICSI,
+		engine.Asserted(r.Env.Identities.Originating), engine.AssertedService)
+	r.Send(notifierLeg, &mcptt.Request{
+		Method: mcptt.MethodSubscribe, URI: s.Notifier, Header: header,
+		Body: mime.Body{Info: &mime.Info{RequestURI: mcptt.URI(s.Group), CallingUser: mcptt.URI(s.User)}},
+	})
+}
+
+func (s *subscription) handle(r *engine.Run, ev mcptt.Event) error {
+	r.At(clauseSubscribe, "")
+	req, resp := ev.Request, ev.Response
+	switch {
+	case ev.Timer == timerSubscription:
+		s.expire(r)
+	case req != nil && ev.Leg == subscriberLeg && req.Method == mcptt.MethodSubscribe:
+		if s.Pending {
+			return engine.Refuse("refresh", mcptt.StatusServerInternalError, 0, "the previous SUBSCRIBE has no final response yet")
+		}
+		s.passSubscribe(r, req)
+	case req != nil && ev.Leg == notifierLeg && req.Method == mcptt.MethodNotify:
+		return s.passNotify(r, req)
+	case req != nil:
+		return r.Stray(ev)
+	case resp == nil || resp.Status.Provisional():
+	case ev.Leg == notifierLeg && resp.Method == mcptt.MethodSubscribe && s.Pending:
+		return s.passResponse(r, resp)
+	case ev.Leg == subscriberLeg && (resp.Status == mcptt.StatusCallDoesNotExist || resp.Status == mcptt.StatusRequestTimeout):
+		r.Decision.Step = "unsubscribe"
+		s.subscribe(r, mcptt.Header{{Name: "Expires", Value: "0"}})
+		s.close(r, mcptt.StatusCallDoesNotExist)
+	}
+	return nil
+}
+
+func (s *subscription) passResponse(r *engine.Run, resp *mcptt.Response) error {
+	r.Decision.Step = "response"
+	now, err := r.Now()
+	if err != nil {
+		return err
+	}
+	out := engine.Relayed(resp)
+	s.Pending = false
+	if resp.Status.Success() {
+		seconds, _ := sipsyntax.Seconds(resp.Header.Get("Expires"))
+		s.Confirmed, s.Until = true, now.Add(time.Duration(seconds)*time.Second)
+		out.Header = append(engine.Copy(out.Header, resp.Header, "Expires"), s.contact())
+	} else {
+		out.Header = engine.Copy(out.Header, resp.Header, "Min-Expires")
+	}
+	r.Respond(subscriberLeg, mcptt.MethodSubscribe, out)
+	if !s.Confirmed || resp.Status == mcptt.StatusCallDoesNotExist {
+		s.close(r, 0)
+		return nil
+	}
+	// The notifier ends it first, unless it has vanished.
+	r.StartTimer(timerSubscription, max(s.Until.Sub(now), 0)+engine.TransactionTimeout)
+	return nil
+}
+
+func (s *subscription) passNotify(r *engine.Run, req *mcptt.Request) error {
+	if err := engine.Readable(req, mcptt.MethodNotify); err != nil {
+		return err
+	}
+	r.Decide(mcptt.Forward, "notify")
+	r.Reply(notifierLeg, req.Method, mcptt.StatusOK)
+	s.notify(r, engine.Copy(nil, req.Header, "Subscription-State", "P-Asserted-Identity", "Expires"),
+		mime.Body{Info: engine.PassedOn(req.Body.Info), Conference: req.Body.Conference})
+	if state, _ := sipsyntax.CutParams(req.Header.Get("Subscription-State")); strings.EqualFold(state, "terminated") {
+		s.close(r, mcptt.StatusOK)
+	}
+	return nil
+}
+
+func (s *subscription) notify(r *engine.Run, header mcptt.Header, body mime.Body) {
+	r.Send(subscriberLeg, &mcptt.Request{
+		Method: mcptt.MethodNotify, URI: s.Subscriber, Header: append(header, conferenceEvent, s.contact()), Body: body,
+	})
+}
+
+func (s *subscription) expire(r *engine.Run) {
+	r.Decision.Step = "timeout"
+	if s.Confirmed {
+		s.notify(r, mcptt.Header{{Name: "Subscription-State", Value: "terminated;reason=timeout"}}, mime.Body{})
+	}
+	s.close(r, mcptt.StatusRequestTimeout)
+}
+
+// close ends the subscription. A SUBSCRIBE that is still pending gets status.
+func (s *subscription) close(r *engine.Run, status mcptt.Status) {
+	if s.Pending {
+		resp := &mcptt.Response{Status: status}
+		if status.Success() {
+			resp.Header = mcptt.Header{{Name: "Expires", Value: "0"}, s.contact()}
+		}
+		r.Respond(subscriberLeg, mcptt.MethodSubscribe, resp)
+	}
+	r.StopTimer(timerSubscription)
+	r.Closed(subscriberLeg)
+	r.Closed(notifierLeg)
+	*s = subscription{}
+}

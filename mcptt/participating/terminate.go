@@ -1,0 +1,231 @@
+package participating
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+const clauseTerminate mcptt.Clause = "11.1.1.3.2"
+
+// privateSteps is 11.1.1.3.2: a private or first-to-answer call for one of our users.
+var privateSteps = engine.Steps[*termination]{
+	{Step: "1", Do: (*termination).admitted},
+	{Step: "2", Do: (*termination).fromFocus},
+	{Step: "3", Do: (*termination).settingsKnown},
+	{Step: "4", Do: (*termination).forwardImmediately},
+	{Step: "5", Do: (*termination).findBinding},
+	{Step: "6", Do: (*termination).forwardIfUnbound},
+	{Step: "7", Do: (*termination).bound},
+	{Step: "8", Do: (*termination).mayBeCalled},
+	{Step: "9", Do: (*termination).mayBeCalledByUser},
+	{Step: "10", Do: (*termination).mayBeCalledByAlias},
+	{Step: "11", Do: (*termination).planForwardingOnNoAnswer},
+	{Step: "12", Do: (*termination).commenceIfAutomatic},
+	{Step: "13", Do: (*termination).commenceManually},
+}
+
+// listenedToSteps is 11.1.6.3.2.1: an ambient listening call.
+var listenedToSteps = engine.Steps[*termination]{
+	{Step: "1", Do: (*termination).admitted},
+	{Step: "2", Do: (*termination).fromFocus},
+	{Step: "3", Do: (*termination).findBinding},
+	{Step: "4", Do: (*termination).bound},
+	{Step: "5", Do: (*termination).mayBeCalled},
+	{Step: "6", Do: (*termination).commenceAlways},
+}
+
+// prearrangedSteps is 10.1.1.3.2. Step 6 is void; its note on MKFC-GKTPs is engine.PassedOn.
+var prearrangedSteps = engine.Steps[*termination]{
+	{Step: "1", Do: (*termination).admitted},
+	{Step: "2", Do: (*termination).fromFocus},
+	{Step: "3", Do: (*termination).settingsKnown},
+	{Step: "4", Do: (*termination).findBinding},
+	{Step: "5", Do: (*termination).bound},
+	{Step: "7", Do: (*termination).commenceIfAutomatic},
+	{Step: "8", Do: (*termination).commenceManually},
+}
+
+// chatSteps is 10.1.2.3.1.3. Step 3 is void.
+var chatSteps = engine.Steps[*termination]{
+	{Step: "1", Do: (*termination).admitted},
+	{Step: "2", Do: (*termination).fromFocus},
+	{Step: "6", Do: (*termination).findBinding}, // reading 23
+	{Step: "6", Do: (*termination).bound},
+	{Step: "11", Do: (*termination).inviteToChat}, // with 4, 5 and 7 to 10
+}
+
+// termination is an INVITE for one of our users, and what the steps have found out.
+type termination struct {
+	*engine.Run
+	s    *state
+	req  *mcptt.Request
+	info *mime.Info
+	user mcptt.UserID
+
+	setting mcptt.AnswerMode
+	binding mcptt.Binding
+	profile *mcptt.Profile
+	// noAnswer is set if TNP1 is to run.
+	noAnswer *forwarding
+}
+
+func (s *state) terminate(r *engine.Run, req *mcptt.Request) error {
+	r.At(clauseClassify, "")
+	if r.Env.Identities.Terminating == "" {
+		return engine.Missing("Identities.Terminating")
+	}
+	if req.Method == mcptt.MethodMessage {
+		return s.messageToUser(r, req)
+	}
+	if err := engine.Readable(req, mcptt.MethodInvite); err != nil {
+		return err
+	}
+	t := &termination{Run: r, s: s, req: req, info: req.Body.Info, user: calledUser(req)}
+	switch engine.Info(req.Body).SessionType {
+	case mime.Private, mime.FirstToAnswer:
+		return t.run(clauseTerminate, privateSteps)
+	case mime.AmbientListening:
+		return t.run("11.1.6.3.2.1", listenedToSteps)
+	case mime.Prearranged:
+		return t.run("10.1.1.3.2", prearrangedSteps)
+	case mime.Chat:
+		return t.run("10.1.2.3.1.3", chatSteps)
+	}
+	return engine.WrongSessionType(t.info)
+}
+
+func calledUser(req *mcptt.Request) mcptt.UserID {
+	return mcptt.UserID(engine.Info(req.Body).RequestURI)
+}
+
+func (t *termination) run(clause mcptt.Clause, steps engine.Steps[*termination]) error {
+	t.At(clause, "")
+	return steps.Run(t)
+}
+
+func (t *termination) admitted(step mcptt.Step) error { return t.Admit(step, t.info) }
+
+func (t *termination) fromFocus(step mcptt.Step) error {
+	if _, tags := t.req.Header.Contact(); !tags.IsFocus {
+		return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnIsFocusNotAssigned, "Contact has no isfocus feature tag")
+	}
+	if t.user == "" {
+		return engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "<mcptt-request-uri> names no user")
+	}
+	return nil
+}
+
+func (t *termination) settingsKnown(step mcptt.Step) error {
+	if t.Env.Settings == nil {
+		return engine.Missing("Settings")
+	}
+	settings, err := t.Env.Settings.Settings(t.Ctx, t.user)
+	if settings, _, err = engine.Live(t.Run, settings, err); err != nil {
+		return err
+	}
+	if t.setting = settings.AnswerMode; t.setting == "" && t.info.SessionType != mime.FirstToAnswer {
+		return engine.Refuse(step, mcptt.StatusTemporarilyUnavailable, mcptt.WarnNoServiceSettings, "the called client has not published its answer mode")
+	}
+	return nil
+}
+
+func (t *termination) findBinding(mcptt.Step) (err error) {
+	t.binding, _, err = t.Binding(t.user)
+	return err
+}
+
+func (t *termination) bound(step mcptt.Step) error {
+	if t.binding.Public == "" {
+		return engine.Refuse(step, mcptt.StatusNotFound, 0, "the called user has no binding to a public user identity")
+	}
+	return nil
+}
+
+func (t *termination) loadProfile() (err error) {
+	if t.profile == nil {
+		t.profile, err = t.Profile(t.user)
+	}
+	return err
+}
+
+// redirected is true for a private call that the caller did not ask for. The callee's lists
+// do not apply to it.
+func (t *termination) redirected() bool {
+	return t.info.SessionType == mime.Private && (t.info.Transfer.IsTrue() || t.info.Forwarding.IsTrue())
+}
+
+func (t *termination) mayBeCalled(step mcptt.Step) error {
+	if err := t.loadProfile(); err != nil {
+		return err
+	}
+	if !t.redirected() && !t.profile.Allows(mcptt.AllowPrivateCallParticipation) {
+		return engine.Forbid(step, mcptt.WarnMayNotBeCalled, mcptt.AllowPrivateCallParticipation, "the called user may not take part in private calls")
+	}
+	return nil
+}
+
+func (t *termination) mayBeCalledByUser(step mcptt.Step) error {
+	listed := t.profile.IncomingPrivateCallList
+	if t.redirected() || t.info.SessionType != mime.Private || len(listed) == 0 ||
+		t.profile.Allows(mcptt.AllowPrivateCallFromAnyUser) || slices.ContainsFunc(listed, mcptt.UserID(t.info.CallingUser).Equal) {
+		return nil
+	}
+	return engine.Forbid(step, mcptt.WarnMayNotBeCalledByUser, mcptt.AllowPrivateCallFromAnyUser,
+		"the caller is not in the called user's <IncomingPrivateCallList>")
+}
+
+// mayBeCalledByAlias compares the calling alias (reading 22).
+func (t *termination) mayBeCalledByAlias(step mcptt.Step) error {
+	entry, _ := t.profile.Alias(mcptt.AliasID(t.info.CalledAlias))
+	calling := mcptt.AliasID(t.info.CallingAlias)
+	if calling == "" || len(entry.MayBeCalledFrom) == 0 || slices.ContainsFunc(entry.MayBeCalledFrom, calling.Equal) {
+		return nil
+	}
+	return engine.Forbid(step, mcptt.WarnAliasMayNotBeCalled, mcptt.Element("ListOfAllowedFAsToBeCalledFrom"),
+		"the called alias may not be called from this alias")
+}
+
+// commencement is the mode that was chosen, and the header field that tells the client.
+type commencement struct {
+	mcptt.AnswerRequest
+	privileged bool
+	// certain says that the client will answer by itself, so the caller need not wait for it.
+	certain bool
+}
+
+// commencement lets Priv-Answer-Mode win over Answer-Mode, and that over the user's setting
+// (readings 19 and 20).
+func (t *termination) commencement() commencement {
+	if priv := t.req.Header.PrivAnswerMode(); priv.Mode != "" {
+		return commencement{priv, true, priv.Mode == mcptt.AnswerAuto}
+	}
+	asked := t.req.Header.AnswerMode()
+	asked.Mode = cmp.Or(asked.Mode, t.setting, mcptt.AnswerManual)
+	return commencement{asked, false, asked.Mode == mcptt.AnswerAuto && t.setting == mcptt.AnswerAuto}
+}
+
+func (t *termination) commenceIfAutomatic(step mcptt.Step) error {
+	if mode := t.commencement(); mode.Mode == mcptt.AnswerAuto {
+		return t.deliver(mcptt.CommenceAuto, step, mode)
+	}
+	return nil
+}
+
+func (t *termination) commenceManually(step mcptt.Step) error {
+	return t.deliver(mcptt.CommenceManual, step, t.commencement())
+}
+
+func (t *termination) commenceAlways(step mcptt.Step) error {
+	return t.deliver(mcptt.CommenceAuto, step, commencement{AnswerRequest: mcptt.AnswerRequest{Mode: mcptt.AnswerAuto}})
+}
+
+func (t *termination) inviteToChat(step mcptt.Step) error {
+	if t.s.preEstablished() {
+		step = "4"
+	}
+	return t.deliver(mcptt.Forward, step, commencement{})
+}
