@@ -1,0 +1,6 @@
+-- Gives up a claim, if it is still this commit's.
+-- KEYS: claim. ARGV: holder.
+if redis.call('GET', KEYS[1]) == ARGV[1] then
+  redis.call('DEL', KEYS[1])
+end
+return {}
