@@ -39,6 +39,8 @@ type CallKey struct {
 	ID   KeyID
 	Peer UserID
 	Key  Secret
+	// Rand is the message's RAND, from which SRTP keys are derived with Key and ID (RFC 3830 section 4.1.3).
+	Rand []byte
 }
 
 // Secret holds key material that neither fmt, slog nor encoding/json will show.

@@ -116,7 +116,7 @@ func (m *Manager) newKey(ctx context.Context, from, to mcptt.UserID) (mcptt.Call
 		},
 		SAKKE: mikey.SAKKE{Parameters: mikey.ParameterSet1, Scheme: mikey.IDSchemeUID, Data: encapsulated},
 	})
-	return mcptt.CallKey{ID: id, Peer: to, Key: mcptt.NewSecret(pck)}, message, err
+	return mcptt.CallKey{ID: id, Peer: to, Key: mcptt.NewSecret(pck), Rand: bytes.Clone(nonce)}, message, err
 }
 
 // sign encodes with a blank signature first, because the signature covers its own header.

@@ -61,7 +61,7 @@ func (m *Manager) open(ctx context.Context, raw []byte, expect mcptt.KeyExpectat
 		return none, rejected("%w", err)
 	}
 	defer clear(pck[:])
-	return mcptt.CallKey{ID: mcptt.KeyID(message.CSBID), Peer: signer.user, Key: mcptt.NewSecret(pck[:])}, nil
+	return mcptt.CallKey{ID: mcptt.KeyID(message.CSBID), Peer: signer.user, Key: mcptt.NewSecret(pck[:]), Rand: bytes.Clone(message.Rand)}, nil
 }
 
 func checkKind(message *mikey.Message, purpose uint32) error {
