@@ -54,6 +54,20 @@ func (m Map[K, V]) Set(key K, value V) Map[K, V] {
 	return m
 }
 
+// With returns a map that also has these entries. It builds the tree anew, which for many
+// entries is cheaper than a Set for each.
+func (m Map[K, V]) With(entries map[K]V) Map[K, V] {
+	if len(entries) == 0 {
+		return m
+	}
+	all := make(map[K]V, m.size+len(entries))
+	maps.Insert(all, m.All())
+	maps.Copy(all, entries)
+	keys := slices.AppendSeq(make([]K, 0, len(all)), maps.Keys(all))
+	slices.Sort(keys)
+	return Map[K, V]{build(keys, all), len(all)}
+}
+
 // Delete returns a map without key.
 func (m Map[K, V]) Delete(key K) Map[K, V] {
 	if _, found := m.Get(key); found {
