@@ -1,27 +1,118 @@
+// Package conference is a group call as its focus sees it: who is in it, who is invited, how urgent
+// it is and who subscribes to it. The controlling and the non-controlling function both run on it,
+// because a call passes from one to the other and back with its legs.
+//
+// Only the rejoin procedure (10.1.1.4.5.1) is from the text of TS 24.379. The rest is second-hand,
+// or our own choice where a comment says so.
 package conference
 
 import (
-	"context"
-	"errors"
+	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/internal/pmap"
+	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-type State struct{ ID mcptt.CallID }
-
-func (s State) Ended() bool                  { return true }
-func (s State) Participants() []mcptt.UserID { return nil }
-
-var errPending = errors.New("mcptt: group calls are not built yet")
-
-func Start(context.Context, *mcptt.Env, *mcptt.Request) (mcptt.Decision, State, error) {
-	return mcptt.Decision{}, State{}, errPending
+// State is a group's call. What it points to is never changed, so a copy is a snapshot.
+type State struct {
+	ID      mcptt.CallID `json:"id,omitempty"`
+	LastLeg mcptt.LegID  `json:"last_leg,omitempty"`
+	// Parties also holds the legs that we have hung up, of this call or the one before, until they close.
+	Parties pmap.Map[mcptt.LegID, *Party] `json:"parties,omitzero"`
+	Session `json:"session,omitzero"`
 }
 
-func Adopt(context.Context, *mcptt.Env, mcptt.OngoingCall) (mcptt.Decision, State, error) {
-	return mcptt.Decision{}, State{}, errPending
+// Session is the part of a State that ends with the call's release.
+type Session struct {
+	Identity mcptt.SessionID `json:"identity"`
+	// Service is the identity that we assert to users.
+	Service   mcptt.URI         `json:"service"`
+	Group     mcptt.GroupID     `json:"group"`
+	Type      mcptt.SessionType `json:"type"`
+	Broadcast bool              `json:"broadcast,omitempty"`
+	Initiator mcptt.UserID      `json:"initiator,omitempty"`
+
+	// MaxUsers and MaxDuration are from the group document. Limit is TNG2 or TNG3, if one runs.
+	MaxUsers    int             `json:"max_users,omitempty"`
+	MaxDuration time.Duration   `json:"max_duration,omitempty"`
+	Limit       mcptt.TimerName `json:"limit,omitempty"`
+
+	// Users has the one leg of each user who has a seat, under the user's Key.
+	Users pmap.Map[string, mcptt.LegID] `json:"users,omitzero"`
+	// Peers are the legs to other functions: the partner, or those of constituent groups.
+	Peers []mcptt.LegID `json:"peers,omitempty"`
+	// Invited counts the invitations that are open. Present counts the other seats, and
+	// UsersPresent those of them that are not peers.
+	Invited      int `json:"invited,omitempty"`
+	Present      int `json:"present,omitempty"`
+	UsersPresent int `json:"users_present,omitempty"`
+
+	Setup   Setup   `json:"setup,omitzero"`
+	Urgency Urgency `json:"urgency,omitzero"`
+	Partner Partner `json:"partner,omitzero"`
+
+	Subscriptions pmap.Map[mcptt.LegID, subscription] `json:"subscriptions,omitzero"`
+	Watches       pmap.Map[mcptt.LegID, watch]        `json:"watches,omitzero"`
 }
 
-func Step(context.Context, *mcptt.Env, State, mcptt.Event, any) (mcptt.Decision, State, error) {
-	return mcptt.Decision{}, State{}, errPending
+// Partner is the other system's controlling function, while it controls the call.
+type Partner struct {
+	Leg mcptt.LegID `json:"leg"`
+	// Group is the partner's temporary group, if it named one.
+	Group mcptt.GroupID `json:"group,omitempty"`
+	// Initiated says that there was no call before the partner's.
+	Initiated bool `json:"initiated,omitempty"`
+	// Speaker had the floor when the partner joined, and has yet to be reported.
+	Speaker *mime.FloorRequest `json:"speaker,omitempty"`
+}
+
+// Seat is how a leg counts in its call.
+type Seat string
+
+// The seats. A leg that we have hung up has none.
+const (
+	noSeat      Seat = ""
+	seatInvited Seat = "invited"
+	seatCalling Seat = "calling"
+	seatJoined  Seat = "joined"
+)
+
+// Party is an INVITE dialog with a user or a peer.
+type Party struct {
+	engine.Leg
+	Seat  Seat      `json:"seat,omitempty"`
+	Alias mcptt.URI `json:"alias,omitempty"`
+	// Required is an invitation that the call waits for.
+	Required bool `json:"required,omitempty"`
+	// NoFloor turns down the implicit floor request of the first offer.
+	NoFloor bool `json:"no_floor,omitempty"`
+	// Owed is the body of the INFO that follows the next ACK (warning 149).
+	Owed *mime.Info `json:"owed,omitempty"`
+
+	// Function is the identity of a peer, and Constituent the group that we invited through it.
+	Function    mcptt.URI     `json:"function,omitempty"`
+	Constituent mcptt.GroupID `json:"constituent,omitempty"`
+	// Watched says that we have subscribed to the peer's conference events, which we try once.
+	Watched bool `json:"watched,omitempty"`
+}
+
+func (p *Party) isPeer() bool { return p.Function != "" }
+
+// Live reports whether there is a call that has not been released.
+func (s *State) Live() bool { return s.Identity != "" }
+
+// Ended reports whether the call is released and its last leg closed.
+func (s State) Ended() bool { return !s.Live() && s.Parties.Len() == 0 }
+
+// Participants returns the users who are connected, in the order of their legs.
+func (s State) Participants() []mcptt.UserID {
+	var users []mcptt.UserID
+	for _, p := range s.Parties.All() {
+		if p.Seat == seatJoined && !p.isPeer() {
+			users = append(users, p.User)
+		}
+	}
+	return users
 }

@@ -1,0 +1,219 @@
+package conference
+
+import (
+	"slices"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// This file holds the checks on a group document (6.3.5) and on affiliation (6.3.6).
+
+// TypeOf returns the kind of call that a group has.
+func TypeOf(doc *mcptt.Group) mcptt.SessionType {
+	if doc.Prearranged {
+		return mime.Prearranged
+	}
+	return mime.Chat
+}
+
+// document returns a group's document, or nil. Its ID is the one asked for, whatever the store says.
+func (f *Focus) document(id mcptt.GroupID) (*mcptt.Group, error) {
+	if !mcptt.URI(id).Valid() {
+		return nil, nil
+	}
+	doc, err := f.Run.Group(id)
+	if doc != nil && !doc.ID.Equal(id) {
+		named := *doc
+		named.ID = id
+		doc = &named
+	}
+	return doc, err
+}
+
+// Retrieve is the start of 6.3.5.2: the group exists and is enabled.
+func (f *Focus) Retrieve(step mcptt.Step, id mcptt.GroupID) (*mcptt.Group, error) {
+	if err := f.SameGroup(step, id); err != nil {
+		return nil, err
+	}
+	switch doc, err := f.document(id); {
+	case err != nil:
+		return nil, err
+	case doc == nil:
+		return nil, engine.Refuse(step, mcptt.StatusNotFound, mcptt.WarnNoGroupDocument, "<mcptt-request-uri> names no group that has a document")
+	case doc.Disabled:
+		return nil, engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnGroupDisabled, "the group is disabled")
+	default:
+		return doc, nil
+	}
+}
+
+// SameGroup refuses a request that a host gave to another group's call.
+func (f *Focus) SameGroup(step mcptt.Step, id mcptt.GroupID) error {
+	if f.ID != "" && id.CallID() != f.ID {
+		return engine.Refuse(step, mcptt.StatusNotFound, 0, "<mcptt-request-uri> is not the group of this call")
+	}
+	return nil
+}
+
+// SameType is the end of 6.3.5.2: the request asks for the kind of call that the group has.
+func SameType(step mcptt.Step, group, asked mcptt.SessionType) error {
+	switch group {
+	case asked:
+		return nil
+	case mime.Prearranged:
+		return engine.Refuse(step, mcptt.StatusNotFound, mcptt.WarnGroupIsPrearranged, "the group is a prearranged group")
+	}
+	return engine.Refuse(step, mcptt.StatusNotFound, mcptt.WarnGroupIsChat, "the group is a chat group")
+}
+
+// standing is a user's place in a group.
+type standing struct {
+	user  mcptt.UserID
+	group mcptt.GroupID
+	// list is the document that has the user's entry and rights, or nil if none has.
+	list   *mcptt.Group
+	member mcptt.Member
+}
+
+// standingIn finds the user in the group. By our own choice, a member of one of a temporary
+// group's constituents belongs to it with the rights that they have there.
+func (f *Focus) standingIn(doc *mcptt.Group, user mcptt.UserID) (standing, error) {
+	s := standing{user: user, group: f.Group}
+	if doc == nil || doc.Disabled {
+		return s, nil
+	}
+	s.group = doc.ID
+	if member, ok := doc.Member(user); ok {
+		s.list, s.member = doc, member
+		return s, nil
+	}
+	for _, id := range doc.Constituents {
+		constituent, err := f.document(id)
+		if err != nil {
+			return s, err
+		}
+		if constituent == nil || constituent.Disabled {
+			continue
+		}
+		if member, ok := constituent.Member(user); ok {
+			s.list, s.member = constituent, member
+			break
+		}
+	}
+	return s, nil
+}
+
+// currentStanding reads the call's document again, so that a right that was taken away is gone.
+func (f *Focus) currentStanding(user mcptt.UserID) (standing, error) {
+	doc, err := f.document(f.Group)
+	if err != nil {
+		return standing{}, err
+	}
+	if doc != nil {
+		f.MaxUsers = doc.MaxParticipants
+	}
+	return f.standingIn(doc, user)
+}
+
+func (s standing) allows(right mcptt.Right) bool {
+	return s.list != nil && s.list.Allows(s.user, right)
+}
+
+const supportedServices mcptt.Element = "supported-services"
+
+// mayJoin is 6.3.5.3.
+func (s standing) mayJoin(step mcptt.Step, warning mcptt.Warning) error {
+	switch {
+	case s.list == nil:
+		return engine.Refuse(step, mcptt.StatusForbidden, warning, "the user is not a member of an enabled group")
+	case !s.allows(mcptt.GroupAllowJoin):
+		return engine.Forbid(step, warning, mcptt.GroupAllowJoin, "no rule of the group lets the user join")
+	case s.list.Speech == mime.False:
+		return engine.Forbid(step, warning, supportedServices, "the group's services do not include MCPTT speech")
+	}
+	return nil
+}
+
+// mayInitiate is 6.3.5.4, for a member.
+func (s standing) mayInitiate(step mcptt.Step) error {
+	switch {
+	case !s.allows(mcptt.GroupAllowInitiate):
+		return engine.Forbid(step, mcptt.WarnMayNotInitiateGroupCall, mcptt.GroupAllowInitiate, "no rule of the group lets the user start a call")
+	case s.list.Speech != mime.True:
+		return engine.Forbid(step, mcptt.WarnMayNotInitiateGroupCall, supportedServices, "the group does not list MCPTT speech among its services")
+	}
+	return nil
+}
+
+// affiliated is 6.3.6, for a member.
+func (f *Focus) affiliated(s standing, client mcptt.ClientID) (bool, error) {
+	all, err := f.Run.UserAffiliations(s.user)
+	return engine.AffiliatedTo(all, s.group, client) || engine.AffiliatedTo(all, s.list.ID, client), err
+}
+
+func notAffiliated(step mcptt.Step) error {
+	return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnNotAffiliated, "the user's client is not affiliated to the group")
+}
+
+// Affiliated returns the members who are affiliated, each once, the required ones first (6.3.5.5).
+func (f *Focus) Affiliated(doc *mcptt.Group) ([]mcptt.Member, error) {
+	store := f.Run.Env.Affiliations
+	if store == nil {
+		return nil, engine.Missing("Affiliations")
+	}
+	affiliations, err := store.GroupAffiliations(f.Run.Ctx, doc.ID)
+	if affiliations, err = engine.AllLive(f.Run, affiliations, err); err != nil {
+		return nil, err
+	}
+	unlisted := make(map[string]bool, len(affiliations))
+	for _, a := range affiliations {
+		unlisted[a.User.Key()] = true
+	}
+	members := make([]mcptt.Member, 0, len(unlisted))
+	for _, required := range [...]bool{true, false} {
+		for _, m := range doc.Members {
+			if m.Required != required {
+				continue
+			}
+			if key := m.ID.Key(); unlisted[key] {
+				delete(unlisted, key)
+				members = append(members, m)
+			}
+		}
+	}
+	return members, nil
+}
+
+// enoughAffiliated refuses a call for which too few members, or not the right ones, are affiliated.
+// others are the affiliated members besides the caller.
+func enoughAffiliated(step mcptt.Step, doc *mcptt.Group, caller mcptt.UserID, others []mcptt.Member) error {
+	absent := map[string]bool{}
+	for _, m := range doc.Members {
+		if m.AffiliationRequired {
+			absent[m.ID.Key()] = true
+		}
+	}
+	delete(absent, caller.Key())
+	if len(absent) > 0 {
+		for _, m := range others {
+			delete(absent, m.ID.Key())
+		}
+	}
+	reason := "a member who has to be affiliated is not"
+	switch {
+	case len(absent) > 0:
+	case len(others)+1 < doc.MinAffiliated && len(doc.Constituents) == 0: // we cannot count a constituent's members
+		reason = "too few members are affiliated"
+	default:
+		return nil
+	}
+	return engine.Refuse(step, mcptt.StatusTemporarilyUnavailable, mcptt.WarnAbandonedWithoutRequired, reason)
+}
+
+// Without returns members, which it may change, without the user.
+func Without(members []mcptt.Member, user mcptt.UserID) []mcptt.Member {
+	key := user.Key()
+	return slices.DeleteFunc(members, func(m mcptt.Member) bool { return m.ID.Key() == key })
+}

@@ -1,0 +1,249 @@
+package conference
+
+import (
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// Urgency is the emergency or imminent peril that a call is in.
+type Urgency struct {
+	Priority mcptt.Priority `json:"priority"`
+	// By raised it, on Leg. An emergency from before the call has no leg.
+	By  mcptt.UserID `json:"by,omitempty"`
+	Leg mcptt.LegID  `json:"leg,omitempty"`
+	// Until is when TNG2 ends an emergency of our own.
+	Until time.Time `json:"until,omitzero"`
+}
+
+// partnersUrgency reports whether the partner raised the priority. It is then the temporary
+// group's: we keep no record of it, and only the partner ends it.
+func (f *Focus) partnersUrgency() bool { return f.Partner.Leg != 0 && f.Urgency.Leg == f.Partner.Leg }
+
+func (f *Focus) ownEmergency() bool {
+	return f.Urgency.Priority == mcptt.Emergency && !f.partnersUrgency()
+}
+
+// standingEmergency returns the emergency that an earlier call left the group in, if any.
+func (f *Focus) standingEmergency(group mcptt.GroupID) (Urgency, error) {
+	store := f.Run.Env.Emergencies
+	if store == nil {
+		return Urgency{}, engine.Missing("Emergencies")
+	}
+	record, err := store.GroupEmergency(f.Run.Ctx, group)
+	record, found, err := engine.Live(f.Run, record, err)
+	if !found {
+		return Urgency{}, err
+	}
+	return Urgency{Priority: mcptt.Emergency, By: record.By, Until: record.Expires.UTC()}, nil
+}
+
+// describe sets the indications for the call as it stands.
+func (f *Focus) describe(info *mime.Info) {
+	switch f.Urgency.Priority {
+	case mcptt.Emergency:
+		info.Emergency = mime.True
+	case mcptt.ImminentPeril:
+		info.ImminentPeril = mime.True
+	}
+	if f.Broadcast {
+		info.Broadcast = mime.True
+	}
+}
+
+// grant is what a request gets of the priority that it asked for.
+type grant struct {
+	priority mcptt.Priority
+	alert    bool
+	// owed says what it did not get, in the INFO after warning 149 (6.3.3.1.18).
+	owed *mime.Info
+}
+
+// authorise checks the indications of a user's request (6.3.3.1.17, 6.3.3.1.13), in a group whose
+// priority is current. An alert that is not allowed never costs the emergency call.
+func (f *Focus) authorise(step mcptt.Step, s standing, info *mime.Info, current mcptt.Priority) (grant, error) {
+	g := grant{priority: engine.PriorityOf(info)}
+	if err := engine.ValidIndications(step, info); err != nil || g.priority == mcptt.Normal {
+		return g, err
+	}
+	profile, err := f.Run.Profile(s.user)
+	if err != nil {
+		return g, err
+	}
+	if needs := s.lacks(profile, g.priority); needs != "" {
+		return g, refusePriority(step, g.priority, current, needs)
+	}
+	switch {
+	case g.priority == mcptt.ImminentPeril && current == mcptt.Emergency:
+		g.owed = &mime.Info{Emergency: mime.True, ImminentPeril: mime.False}
+	case !info.Alert.IsTrue():
+	case s.allows(mcptt.GroupAllowEmergencyAlert) && (engine.MayAlertGroup(profile, s.group) || engine.MayAlertGroup(profile, s.list.ID)):
+		g.alert = true
+	default:
+		g.owed = &mime.Info{Emergency: mime.True, Alert: mime.False}
+	}
+	return g, nil
+}
+
+// lacks returns the right, of the profile or else the group, that a priority call still needs.
+func (s standing) lacks(profile *mcptt.Profile, priority mcptt.Priority) mcptt.Right {
+	own, groups := mcptt.AllowEmergencyGroupCall, mcptt.GroupAllowEmergencyCall
+	if priority == mcptt.ImminentPeril {
+		own, groups = mcptt.AllowImminentPerilCall, mcptt.GroupAllowImminentPeril
+	}
+	switch {
+	case !engine.MayCallGroup(profile, priority, s.group) && (s.list == nil || !engine.MayCallGroup(profile, priority, s.list.ID)):
+		return own
+	case !s.allows(groups):
+		return groups
+	}
+	return ""
+}
+
+// refusePriority is 6.3.3.1.14. Its body says how things stay.
+func refusePriority(step mcptt.Step, asked, current mcptt.Priority, needs mcptt.Right) *engine.Refusal {
+	if asked == mcptt.Emergency {
+		refusal := engine.RefuseEmergency(step, needs)
+		refusal.Body.Info.Emergency = mime.FlagOf(current == asked)
+		return refusal
+	}
+	refusal := engine.Forbid(step, 0, needs, "the user may not make this imminent peril call")
+	refusal.Body.Info = &mime.Info{ImminentPeril: mime.FlagOf(current == asked)}
+	return refusal
+}
+
+// raise puts the call in a priority that was granted, unless it has a higher one.
+// It reports whether the others have anything to hear.
+func (f *Focus) raise(priority mcptt.Priority, by Cause) (news bool, err error) {
+	switch current := f.Urgency.Priority; {
+	case priority == mcptt.Normal, priority == mcptt.ImminentPeril && current == mcptt.Emergency:
+		return false, nil
+	case priority == current:
+		return by.alert || !by.user.Equal(f.Urgency.By), nil
+	}
+	f.Urgency = Urgency{Priority: priority, By: by.user, Leg: by.leg}
+	if !f.ownEmergency() {
+		return true, nil
+	}
+	if limit := f.Run.Env.Service.GroupEmergencyLimit; limit > 0 {
+		now, err := f.Run.Now()
+		if err != nil {
+			return false, err
+		}
+		f.Urgency.Until = now.Add(limit)
+	}
+	f.Run.Update(mcptt.Put, mcptt.GroupEmergency{Group: f.Group, By: by.user, Expires: f.Urgency.Until})
+	return true, nil
+}
+
+// spread follows raise: it tells the others, and calls the absent members of a chat group in.
+func (f *Focus) spread(priority mcptt.Priority, by Cause, news bool) error {
+	if news {
+		if err := f.announce(f.announcement(by), by); err != nil {
+			return err
+		}
+	}
+	if f.Type != mime.Chat || priority == mcptt.Normal || priority != f.Urgency.Priority {
+		return nil
+	}
+	return f.inviteAbsent(by)
+}
+
+// Escalate gives the call the priority that a peer's request states, which the peer has authorised.
+// then runs before anybody is told.
+func (f *Focus) Escalate(by Cause, then func() error) error {
+	priority := engine.PriorityOf(&by.info)
+	news, err := f.raise(priority, by)
+	if err == nil {
+		err = then()
+	}
+	if err != nil {
+		return err
+	}
+	return f.spread(priority, by, news)
+}
+
+// lower ends the call's priority and tells everybody, also the affiliated members outside the call.
+func (f *Focus) lower(by Cause) error {
+	was, own := f.Urgency.Priority, f.ownEmergency()
+	f.Urgency = Urgency{}
+	info := f.announcement(by)
+	if was == mcptt.ImminentPeril {
+		info.ImminentPeril = mime.False
+	} else {
+		info.Emergency = mime.False
+		if by.alert && by.info.Alert == mime.False {
+			info.Alert, info.OriginatedBy = mime.False, by.info.OriginatedBy
+		}
+	}
+	if err := f.announce(info, by); err != nil || !own {
+		return err
+	}
+	f.Run.Update(mcptt.Delete, mcptt.GroupEmergency{Group: f.Group})
+	return f.tellAbsent(*info)
+}
+
+// announce gives the media plane the call's priority, and re-INVITEs all but the cause.
+// A leg whose first INVITE is still open gets its re-INVITE afterwards.
+func (f *Focus) announce(info *mime.Info, by Cause) error {
+	r := f.Run
+	header := r.AppendPriority(nil, f.Urgency.Priority)
+	told := make(map[mcptt.LegID]*Party, f.Parties.Len())
+	for leg, party := range f.Parties.All() {
+		if party.Seat == noSeat {
+			continue
+		}
+		p := *party
+		if p.Connected && p.Priority != f.Urgency.Priority {
+			p.Priority = f.Urgency.Priority
+			if err := p.Connect(r); err != nil {
+				return err
+			}
+		}
+		if leg != by.leg {
+			body := mime.Body{Info: info, Location: by.location}
+			if p.Local.ImplicitFloorRequest() { // our answer accepted one; an offer of ours makes none
+				body.SDP = p.Local.WithoutImplicitRequest()
+			}
+			p.Reinvite(r, append(mcptt.Header{f.AssertedOn(p.ID)}, header...), body)
+		}
+		told[leg] = &p
+	}
+	f.Parties = f.Parties.With(told)
+	return nil
+}
+
+// tellAbsent sends the end of an emergency to the affiliated members who are not in the call.
+// Nothing depends on the answers, so each MESSAGE's leg closes at once.
+func (f *Focus) tellAbsent(info mime.Info) error {
+	doc, err := f.document(f.Group)
+	if doc == nil {
+		return err
+	}
+	members, err := f.Affiliated(doc)
+	if err != nil {
+		return err
+	}
+	info.SessionType, info.Broadcast, info.CallingGroup, info.AssociatedGroup = "", mime.Absent, mcptt.URI(f.Group), ""
+	for _, m := range members {
+		// One who is only invited may never answer, and so never get the re-INVITE.
+		if p := f.partyOf(m.ID.Key()); p != nil && p.Seat != seatInvited {
+			continue
+		}
+		function, err := f.Run.Terminating(m.ID)
+		if err != nil {
+			return err
+		}
+		if function != "" {
+			own, leg := info, f.newLeg()
+			own.RequestURI = mcptt.URI(m.ID)
+			message := engine.Message(f.Service, function)
+			message.Body.Info = &own
+			f.Run.Send(leg, message)
+			f.Run.Closed(leg)
+		}
+	}
+	return nil
+}

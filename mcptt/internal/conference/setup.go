@@ -1,0 +1,186 @@
+package conference
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+)
+
+// Setup is the wait of a prearranged call's first INVITE for the members. It is zero afterwards.
+type Setup struct {
+	// Leg has that INVITE: a user's, or the partner's.
+	Leg mcptt.LegID `json:"leg"`
+	// Needed is how many must answer; at least one must.
+	Needed int `json:"needed,omitempty"`
+	// Required counts the required members who may still answer. Missing says that one will not,
+	// and Proceed that the call may then start all the same.
+	Required int  `json:"required,omitempty"`
+	Missing  bool `json:"missing,omitempty"`
+	Proceed  bool `json:"proceed,omitempty"`
+	// Declined is how a required member refused.
+	Declined mcptt.Status `json:"declined,omitempty"`
+	// Timeout is the value of TNG1, and Timing says that it runs.
+	Timeout time.Duration `json:"timeout,omitempty"`
+	Timing  bool          `json:"timing,omitempty"`
+	// Joined says that another user has called in. Urgent ends the wait: that user has an
+	// emergency, or a partner has taken the call over.
+	Joined bool `json:"joined,omitempty"`
+	Urgent bool `json:"urgent,omitempty"`
+	// Progressed says that we have sent 183.
+	Progressed bool `json:"progressed,omitempty"`
+	// Refusal and RefusalWarning are the best refusal so far (RFC 3261 section 16.7).
+	Refusal        mcptt.Status  `json:"refusal,omitempty"`
+	RefusalWarning mcptt.Warning `json:"refusal_warning,omitempty"`
+}
+
+// Hold seats the party who starts a call, and leaves their INVITE unanswered for now.
+func (f *Focus) Hold(p *Party, doc *mcptt.Group) {
+	// Without a configured TNG1 we wait as long as a SIP transaction does.
+	f.Setup = Setup{Proceed: doc.ProceedWithoutRequired, Timeout: cmp.Or(doc.RequiredTimeout, engine.TransactionTimeout)}
+	f.hold(p)
+}
+
+func (f *Focus) hold(p *Party) {
+	f.Setup.Leg = p.ID
+	f.seat(p)
+	p.AwaitAnswer(f.Run)
+	f.Put(p)
+}
+
+// accountFor ends the wait for a party, if it was a required one.
+func (s *Setup) accountFor(p *Party, came bool) {
+	if p.Required && s.Required > 0 {
+		s.Required--
+		s.Missing = s.Missing || !came
+	}
+	p.Required = false
+}
+
+func (s *Setup) noteRefusal(resp *mcptt.Response) {
+	if s.Leg == 0 {
+		return
+	}
+	if s.Missing && !s.Proceed && s.Declined == 0 {
+		s.Declined = passedBack(resp.Status)
+	}
+	if engine.Better(resp.Status, s.Refusal) {
+		s.Refusal, s.RefusalWarning = resp.Status, resp.Header.Warning()
+	}
+}
+
+func passedBack(status mcptt.Status) mcptt.Status {
+	return engine.Relayed(&mcptt.Response{Status: status}).Status
+}
+
+// BestRefusal is the answer when nobody is left to wait for.
+func (s *Setup) BestRefusal(step mcptt.Step) *engine.Refusal {
+	status := passedBack(cmp.Or(s.Refusal, mcptt.StatusTemporarilyUnavailable))
+	return engine.Refuse(step, status, s.RefusalWarning, "too few of the invited members accepted")
+}
+
+// Abandoned is the answer when a required member is missing.
+func Abandoned(step mcptt.Step, status mcptt.Status) *engine.Refusal {
+	return engine.Refuse(step, status, mcptt.WarnAbandonedWithoutRequired, "a required member is not in the call")
+}
+
+// Answers counts those who are in the call besides its waiting caller.
+func (f *Focus) Answers() int { return f.Present - 1 }
+
+// canStart refuses, before anybody is disturbed, a call that is bound to fail.
+func (f *Focus) canStart(members, constituents int) error {
+	switch {
+	case f.Setup.Missing && !f.Setup.Proceed:
+		return Abandoned("members", mcptt.StatusTemporarilyUnavailable)
+	case constituents == 0 && members < max(f.Setup.Needed, 1):
+		return engine.Refuse("members", mcptt.StatusTemporarilyUnavailable, 0, "too few members can be invited")
+	}
+	return nil
+}
+
+func (f *Focus) onProgress(p *Party, resp *mcptt.Response) {
+	f.progress = resp
+	// A non-controlling function says so if it waits for required members (10.1.1.5.2.2 step 10).
+	if p.isPeer() && !p.Required && f.Setup.Leg != 0 && engine.Info(resp.Body).Required.IsTrue() && !f.Setup.Missing {
+		p.Required = true
+		f.Setup.Required++
+	}
+}
+
+// settle answers a user's waiting INVITE once its outcome is known (10.1.1.4.2).
+func (f *Focus) settle() error {
+	s := &f.Setup
+	var answer Answer
+	if s.Missing || s.Required > 0 {
+		answer.Warning = mcptt.WarnProceededWithoutRequired
+	}
+	switch {
+	case s.Urgent:
+		return f.AnswerCaller(clausePrearranged, "urgent", answer)
+	case s.Missing && !s.Proceed:
+		f.RefuseCaller(clausePrearranged, Abandoned("required", cmp.Or(s.Declined, mcptt.StatusTemporarilyUnavailable)))
+	case s.Required > 0:
+		if !s.Timing {
+			s.Timing = true
+			f.Run.StartTimer(mcptt.Timer{Name: tng1}, s.Timeout)
+		}
+	case f.Answers() >= max(s.Needed, 1), f.constituentAnswered():
+		return f.AnswerCaller(clausePrearranged, "200", answer)
+	case f.progress != nil && f.progress.Header.AnswerState() == mcptt.Unconfirmed && f.Run.Env.Policy.MediaBuffering:
+		answer.Unconfirmed = true
+		return f.AnswerCaller(clausePrearranged, "183", answer)
+	case f.Invited == 0, len(f.Peers) == 0 && f.Answers()+f.Invited < s.Needed:
+		f.RefuseCaller(clausePrearranged, s.BestRefusal("refused"))
+	default:
+		f.stopTNG1()
+	}
+	return nil
+}
+
+// constituentAnswered stands for the minimum to start, since we cannot count a constituent's members.
+func (f *Focus) constituentAnswered() bool {
+	return slices.ContainsFunc(f.Peers, func(leg mcptt.LegID) bool {
+		p, _ := f.Parties.Get(leg)
+		return p.Seat == seatJoined
+	})
+}
+
+// outlivesCaller reports whether a call that is not yet established goes on without its caller.
+// By our own choice it does for a user who has called in too, unless a required member is wanting.
+func (f *Focus) outlivesCaller() bool {
+	s := &f.Setup
+	return s.Joined && (s.Proceed || s.Required == 0)
+}
+
+// AnswerCaller ends the wait with 200.
+func (f *Focus) AnswerCaller(clause mcptt.Clause, step mcptt.Step, a Answer) error {
+	if f.Run.Decision.Action == mcptt.Continue {
+		f.Run.At(clause, step)
+	}
+	p := f.Party(f.Setup.Leg)
+	f.endSetup()
+	return f.Welcome(step, p, a)
+}
+
+// RefuseCaller ends the wait, and the call with it.
+func (f *Focus) RefuseCaller(clause mcptt.Clause, refusal *engine.Refusal) {
+	f.Run.At(clause, refusal.Step)
+	p := f.Party(f.Setup.Leg)
+	p.Refuse(f.Run, f.Run.Reject(refusal))
+	f.Put(p)
+	f.release()
+}
+
+func (f *Focus) endSetup() {
+	f.stopTNG1()
+	f.Setup = Setup{}
+}
+
+func (f *Focus) stopTNG1() {
+	if f.Setup.Timing {
+		f.Run.StopTimer(mcptt.Timer{Name: tng1})
+		f.Setup.Timing = false
+	}
+}
