@@ -1,22 +1,76 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
 )
 
 // Client holds the calls and emergency machines of one client. The zero Client is idle.
-type Client struct{}
+type Client struct{ s state }
+
+// Do carries out a command. The Decision's Leg is the call or session that it began or acted on.
+//
+// What the user may not do gives a Reject Decision with a NoticeNotAuthorised. A command that
+// makes no sense gives an error that wraps ErrCommand. Either way the Client stays as it was.
+func (c Client) Do(ctx context.Context, env *Env, cmd Command) (mcptt.Decision, Client, error) {
+	r, err := c.begin(env)
+	if err != nil {
+		return mcptt.Decision{}, c, err
+	}
+	if err = r.Start(ctx, &env.Env, env.CallID()); err == nil {
+		err = r.do(cmd)
+	}
+	d, keep, failure := r.Finish(err)
+	if keep {
+		return d, Client{r.s}, nil
+	}
+	refusal, ok := refusalIn(err)
+	if !ok {
+		return d, c, failure
+	}
+	return mcptt.Decision{
+		Action: mcptt.Reject, Clause: r.Decision.Clause, Step: refusal.Step, Reason: refusal.Reason, Needs: refusal.Needs,
+		Leg:     r.Decision.Leg,
+		Notices: []mcptt.Notice{notAuthorised(r.Decision.Leg, refusal)},
+	}, c, nil
+}
+
+// Step takes a message, a timer or a control message. A new INVITE or MESSAGE comes on
+// mcptt.NewLeg, and is refused there if it is refused. On a refusal or an error the Client
+// stays as it was.
+func (c Client) Step(ctx context.Context, env *Env, ev mcptt.Event) (mcptt.Decision, Client, error) {
+	r, err := c.begin(env)
+	if err != nil {
+		return mcptt.Decision{}, c, err
+	}
+	if err = r.Resume(ctx, &env.Env, env.CallID(), ev); err == nil {
+		err = r.step(ev)
+	}
+	if err != nil {
+		r.Decision.Leg = engine.LegOf(ev)
+	}
+	d, keep, err := r.Finish(err)
+	if !keep {
+		return d, c, err
+	}
+	return d, Client{r.s}, nil
+}
 
 // Phase is where a call stands.
 type Phase string
 
 // The phases of a call.
 const (
-	Calling     Phase = "calling"
-	Ringing     Phase = "ringing"
+	// Calling waits for the other side's answer, Ringing for the user's.
+	Calling Phase = "calling"
+	Ringing Phase = "ringing"
+	// Connecting is answered, and waits to be connected over the pre-established session.
 	Connecting  Phase = "connecting"
 	Established Phase = "established"
 )
@@ -28,43 +82,196 @@ type CallInfo struct {
 	Type           mcptt.SessionType
 	Outgoing       bool
 	PreEstablished bool
-	Session        mcptt.SessionID
-	Peer           mcptt.UserID
-	Group          mcptt.GroupID
-	Priority       mcptt.Priority
-	KeyID          mcptt.KeyID
+	// Session and Peer are empty while they are unknown.
+	Session  mcptt.SessionID
+	Peer     mcptt.UserID
+	Group    mcptt.GroupID
+	Priority mcptt.Priority
+	// KeyID is not zero if the call is protected end to end.
+	KeyID mcptt.KeyID
 }
 
-// Do carries out a command.
-func (c Client) Do(context.Context, *Env, Command) (mcptt.Decision, Client, error) {
-	return mcptt.Decision{}, c, errors.ErrUnsupported
+// Calls lists the calls that the user may know of, oldest first. That leaves out a call in which
+// somebody listens to them by remote request.
+func (c Client) Calls() []CallInfo {
+	var calls []CallInfo
+	for _, call := range c.s.Calls {
+		if !call.Hidden {
+			calls = append(calls, CallInfo{
+				Leg: call.ID, Phase: call.Phase, Type: call.Type, Outgoing: call.Outgoing, PreEstablished: call.Shared,
+				Session: call.Session, Peer: call.Peer, Group: call.Group, Priority: call.Priority, KeyID: call.KeyID,
+			})
+		}
+	}
+	return calls
 }
 
-// Step takes an event.
-func (c Client) Step(context.Context, *Env, mcptt.Event) (mcptt.Decision, Client, error) {
-	return mcptt.Decision{}, c, errors.ErrUnsupported
+// Idle reports whether the client has no open leg and no timer. It may still remember an
+// emergency, or a call whose forwarding has yet to arrive, so a host keeps the value.
+func (c Client) Idle() bool {
+	s := &c.s
+	return s.Session == nil && len(s.Calls)+len(s.Parting)+len(s.Requests)+len(s.Subscriptions) == 0
 }
 
-// Calls lists the calls.
-func (c Client) Calls() []CallInfo { return nil }
-
-// Idle reports whether the client has no open leg and no timer.
-func (c Client) Idle() bool { return true }
-
-// Session returns the pre-established session's identity and leg, once it is open.
-func (c Client) Session() (mcptt.SessionID, mcptt.LegID) { return "", 0 }
+// Session returns the identity of the pre-established session, once it is open, and the leg on
+// which its control messages are to arrive.
+func (c Client) Session() (mcptt.SessionID, mcptt.LegID) {
+	if c.s.Session == nil {
+		return "", 0
+	}
+	return c.s.Session.Identity, c.s.Session.Leg.ID
+}
 
 // MES returns the user's own emergency state.
-func (c Client) MES() MES { return false }
+func (c Client) MES() MES { return c.s.MES }
 
-// Private returns the machines for a user.
-func (c Client) Private(mcptt.UserID) PrivateState { return PrivateState{} }
+// Private returns the machines for the calls with a user.
+func (c Client) Private(peer mcptt.UserID) PrivateState { return c.s.Private[peer.Key()] }
 
 // Group returns the machines for a group.
-func (c Client) Group(mcptt.GroupID) GroupState { return GroupState{} }
+func (c Client) Group(group mcptt.GroupID) GroupState { return c.s.Groups[group.Key()] }
 
-// MarshalJSON encodes the client.
-func (c Client) MarshalJSON() ([]byte, error) { return nil, errors.ErrUnsupported }
+const kind engine.Kind = "client"
 
-// UnmarshalJSON decodes it.
-func (c *Client) UnmarshalJSON([]byte) error { return errors.ErrUnsupported }
+// MarshalJSON encodes the client with its format version, and without any key.
+func (c Client) MarshalJSON() ([]byte, error) { return engine.Marshal(kind, c.s) }
+
+// UnmarshalJSON reads what MarshalJSON wrote. On an error, c is as it was.
+func (c *Client) UnmarshalJSON(data []byte) error {
+	var s state
+	if err := engine.Unmarshal(data, kind, &s); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(s.Calls, func(c *call) bool { return c == nil || c.Shared && s.Session == nil }) ||
+		slices.ContainsFunc(s.Subscriptions, func(sub subscription) bool { return !sub.Unwanted && s.call(sub.Call) == nil }) {
+		return errors.New("client: the encoded value has a call without a leg, or a subscription without a call")
+	}
+	c.s = s
+	return nil
+}
+
+// run is one command or event at work on a copy of the state.
+type run struct {
+	engine.Run
+	env *Env
+	s   state
+}
+
+func (c Client) begin(env *Env) (*run, error) {
+	if env == nil {
+		return nil, errors.New("client: the Env is nil")
+	}
+	if err := env.check(); err != nil {
+		return nil, err
+	}
+	return &run{env: env, s: c.s.clone()}, nil
+}
+
+func (r *run) do(cmd Command) error {
+	switch cmd := cmd.(type) {
+	case PrivateCall:
+		return r.privateCall(cmd)
+	case FirstToAnswerCall:
+		return r.firstToAnswerCall(cmd)
+	case AmbientCall:
+		return r.ambientCall(cmd)
+	case GroupCall:
+		return r.groupCall(cmd)
+	case Answer:
+		return r.on(cmd.Leg, Ringing, r.answer)
+	case Decline:
+		return r.on(cmd.Leg, Ringing, r.hangUp)
+	case Forward:
+		return r.on(cmd.Leg, Ringing, func(c *call) error { return r.forward(c, cmd) })
+	case Transfer:
+		return r.on(cmd.Leg, Established, func(c *call) error { return r.transfer(c, cmd) })
+	case HangUp:
+		return r.on(cmd.Leg, "", r.hangUp)
+	case Raise:
+		return r.on(cmd.Leg, Established, func(c *call) error { return r.raise(c, cmd) })
+	case CancelPriority:
+		return r.on(cmd.Leg, Established, func(c *call) error { return r.cancelPriority(c, cmd) })
+	case ClearEmergency:
+		r.s.MES = false
+		return nil
+	case OpenSession:
+		return r.openSession(cmd)
+	case CloseSession:
+		return r.closeSession()
+	case Subscribe:
+		return r.on(cmd.Leg, Established, r.subscribeCommand)
+	case Unsubscribe:
+		return r.on(cmd.Leg, Established, r.unsubscribeCommand)
+	}
+	return impossible("%T is not a command", cmd)
+}
+
+// on acts on a call that is in the phase, or in any if that is empty.
+func (r *run) on(id mcptt.LegID, phase Phase, act func(*call) error) error {
+	c := r.s.call(id)
+	switch {
+	case c == nil || c.Hidden:
+		return impossible("there is no call %d", id)
+	case cmp.Or(phase, c.Phase) != c.Phase:
+		return impossible("call %d is %s, not %s", id, c.Phase, phase)
+	}
+	r.Decision.Leg = id
+	return act(c)
+}
+
+func (r *run) step(ev mcptt.Event) error {
+	id := engine.LegOf(ev)
+	if id == mcptt.NewLeg {
+		return r.onNewLeg(ev.Request)
+	}
+	if s := r.s.Session; s != nil && s.Leg.ID == id {
+		return r.onSession(ev)
+	}
+	if c := r.s.find(func(c *call) bool { return c.Leg.ID == id }); c != nil {
+		return r.onDialog(c, ev)
+	}
+	if i := slices.IndexFunc(r.s.Requests, func(q request) bool { return q.Leg == id }); i >= 0 {
+		return r.onRequestLeg(i, ev)
+	}
+	if i := slices.IndexFunc(r.s.Subscriptions, func(s subscription) bool { return s.Leg == id }); i >= 0 {
+		return r.onSubscription(&r.s.Subscriptions[i], ev)
+	}
+	if i := slices.IndexFunc(r.s.Parting, func(l engine.Leg) bool { return l.ID == id }); i >= 0 {
+		_, err := r.s.Parting[i].Handle(&r.Run, ev)
+		r.s.Parting = slices.DeleteFunc(r.s.Parting, func(l engine.Leg) bool { return l.State == engine.Closed })
+		return err
+	}
+	return r.Stray(ev)
+}
+
+func (r *run) onNewLeg(req *mcptt.Request) error {
+	switch {
+	case req == nil:
+		return nil
+	case req.Method == mcptt.MethodInvite:
+		return r.onInvite(req)
+	case req.Method == mcptt.MethodMessage:
+		return r.onMessage(req)
+	}
+	r.At(engine.RFC3261, "8.2.1")
+	refusal := engine.Refuse("8.2.1", mcptt.StatusMethodNotAllowed, 0, fmt.Sprintf("a client takes no %.20q outside a dialog", req.Method))
+	refusal.Header = mcptt.Header{{Name: "Allow", Value: "INVITE, MESSAGE"}}
+	return refusal
+}
+
+func refusalIn(err error) (*engine.Refusal, bool) { return errors.AsType[*engine.Refusal](err) }
+
+func (r *run) profile() (*mcptt.Profile, error) { return r.Profile(r.env.User) }
+
+// need refuses a command for which the user's profile lacks the right.
+func (r *run) need(step mcptt.Step, right mcptt.Right, reason string) error {
+	profile, err := r.profile()
+	if err == nil && !profile.Allows(right) {
+		return engine.Forbid(step, 0, right, reason)
+	}
+	return err
+}
+
+func notAuthorised(leg mcptt.LegID, f *engine.Refusal) mcptt.Notice {
+	return mcptt.Notice{Kind: mcptt.NoticeNotAuthorised, Leg: leg, Reason: f.Reason, Needs: f.Needs}
+}

@@ -1,0 +1,186 @@
+package client
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+type state struct {
+	LastLeg mcptt.LegID `json:"last_leg,omitempty"`
+	Calls   []*call     `json:"calls,omitempty"`
+	Session *session    `json:"session,omitempty"`
+	// Parting are the dialogs of ended calls that still wait for a response or an ACK.
+	Parting       []engine.Leg   `json:"parting,omitempty"`
+	Requests      []request      `json:"requests,omitempty"`
+	Subscriptions []subscription `json:"subscriptions,omitempty"`
+	Expected      []expectation  `json:"expected,omitempty"`
+
+	MES MES `json:"mes,omitempty"`
+	// Private and Groups hold, by the Key of an identity, the machines that are not at rest.
+	Private map[string]PrivateState `json:"private,omitempty"`
+	Groups  map[string]GroupState   `json:"groups,omitempty"`
+}
+
+// clone copies all that a run changes in place. What a call points to is only ever replaced.
+func (s state) clone() state {
+	s.Calls = slices.Clone(s.Calls)
+	for i, c := range s.Calls {
+		s.Calls[i] = new(*c)
+	}
+	if s.Session != nil {
+		s.Session = new(*s.Session)
+	}
+	s.Parting, s.Requests = slices.Clone(s.Parting), slices.Clone(s.Requests)
+	s.Subscriptions, s.Expected = slices.Clone(s.Subscriptions), slices.Clone(s.Expected)
+	s.Private, s.Groups = maps.Clone(s.Private), maps.Clone(s.Groups)
+	return s
+}
+
+func (s *state) newLeg() mcptt.LegID {
+	s.LastLeg++
+	return s.LastLeg
+}
+
+func (s *state) find(match func(*call) bool) *call {
+	if i := slices.IndexFunc(s.Calls, match); i >= 0 {
+		return s.Calls[i]
+	}
+	return nil
+}
+
+func (s *state) call(id mcptt.LegID) *call { return s.find(func(c *call) bool { return c.ID == id }) }
+
+// carried returns the call over the pre-established session, if there is one.
+func (s *state) carried() *call { return s.find(func(c *call) bool { return c.Shared }) }
+
+type call struct {
+	ID       mcptt.LegID       `json:"id"`
+	Phase    Phase             `json:"phase"`
+	Type     mcptt.SessionType `json:"type"`
+	Outgoing bool              `json:"outgoing,omitempty"`
+	// A Shared call runs over the pre-established session. Any other has a Leg of its own.
+	Shared bool       `json:"shared,omitempty"`
+	Leg    engine.Leg `json:"leg,omitzero"`
+	// Unsignalled says that a control message alone brought the call, so no INVITE awaits an answer.
+	Unsignalled bool `json:"unsignalled,omitempty"`
+	Hidden      bool `json:"hidden,omitempty"`
+
+	Session   mcptt.SessionID `json:"session,omitempty"`
+	Peer      mcptt.UserID    `json:"peer,omitempty"`
+	PeerAlias mcptt.AliasID   `json:"peer_alias,omitempty"`
+	Group     mcptt.GroupID   `json:"group,omitempty"`
+	Broadcast bool            `json:"broadcast,omitempty"`
+	// Alias is the user's own functional alias in this call.
+	Alias   mcptt.AliasID    `json:"alias,omitempty"`
+	Ambient mime.AmbientType `json:"ambient,omitempty"`
+	// Privileged is the call's Priv-Answer-Mode.
+	Privileged mcptt.AnswerMode `json:"privileged,omitempty"`
+	// History is how the call was forwarded so far.
+	History history `json:"history,omitzero"`
+
+	Plan plan `json:"plan,omitzero"`
+	// Onward is a forwarding that came before the failure which it belongs to.
+	Onward *forwarding `json:"onward,omitempty"`
+
+	Priority mcptt.Priority `json:"priority,omitempty"`
+	// Asked is our request for a priority, or for its end, until it has its answer.
+	Asked change `json:"asked,omitzero"`
+
+	KeyID mcptt.KeyID `json:"key_id,omitempty"`
+	// KeyDigest identifies the I_MESSAGE that carried the key.
+	KeyDigest string `json:"key_digest,omitempty"`
+	key       *mcptt.CallKey
+}
+
+func (c *call) isGroup() bool { return c.Type == mime.Prearranged || c.Type == mime.Chat }
+
+// isPrivate is true of the calls that can be in an emergency, forwarded or transferred.
+func (c *call) isPrivate() bool { return c.Type == mime.Private || c.Type == mime.FirstToAnswer }
+
+// dialog returns the leg that carries the call's INVITEs.
+func (r *run) dialog(c *call) *engine.Leg {
+	if c.Shared {
+		return &r.s.Session.Leg
+	}
+	return &c.Leg
+}
+
+// tell gives the user a notice, with what is known of the call.
+func (r *run) tell(c *call, n mcptt.Notice) {
+	if c.Hidden && n.Kind != mcptt.NoticeKey {
+		return
+	}
+	n.Leg, n.Type, n.Session, n.Group, n.Broadcast = c.ID, c.Type, c.Session, c.Group, c.Broadcast
+	n.Priority, n.KeyID = c.Priority, c.KeyID
+	if n.Peer == "" {
+		n.Peer, n.PeerAlias = c.Peer, c.PeerAlias
+	}
+	r.notify(n)
+}
+
+func (r *run) notify(n mcptt.Notice) { r.Decision.Notices = append(r.Decision.Notices, n) }
+
+// connect is the clauses' interaction with the media plane.
+func (r *run) connect(c *call) error {
+	if c.Shared {
+		return r.connectSession()
+	}
+	c.Leg.User, c.Leg.Priority = r.env.User, c.Priority
+	return c.Leg.Connect(&r.Run)
+}
+
+// establish starts the media and tells the user. Nothing else opens the microphone.
+func (r *run) establish(c *call, answer mcptt.AnswerState) error {
+	c.Phase, c.Onward = Established, nil
+	r.stopCallTimer(c)
+	if r.unprotected(c) {
+		r.tell(c, mcptt.Notice{Kind: mcptt.NoticeUnprotected})
+	}
+	r.tell(c, mcptt.Notice{Kind: mcptt.NoticeEstablished, AnswerState: answer, Key: c.heldKey()})
+	if err := r.completeTransfer(c); err != nil {
+		return err
+	}
+	if r.env.WatchParticipants && !c.Outgoing && c.Type == mime.Prearranged && !c.Broadcast {
+		r.subscribe(c) // 10.1.1.2.1.2 step 9
+	}
+	return r.connect(c)
+}
+
+// onDialog takes an event on the leg of an on-demand call.
+func (r *run) onDialog(c *call, ev mcptt.Event) error {
+	outcome, err := c.Leg.Handle(&r.Run, ev)
+	if err != nil {
+		return err
+	}
+	switch outcome.Kind {
+	case engine.Progressed:
+		r.At(c.clause(), "183/1")
+		r.progressed(c, outcome.Response)
+	case engine.Accepted:
+		return r.onAccepted(c, outcome.Response)
+	case engine.Refused:
+		return r.onRefused(c, outcome.Response)
+	case engine.Cancelled:
+		return r.end(c, mcptt.Notice{Reason: "the call was not answered"})
+	case engine.Ended:
+		return r.end(c, endedBy(outcome))
+	default:
+		return r.midCall(c, outcome)
+	}
+	return nil
+}
+
+func (r *run) progressed(c *call, resp *mcptt.Response) {
+	r.tell(c, mcptt.Notice{Kind: mcptt.NoticeProgress, Status: resp.Status, AnswerState: resp.Header.AnswerState()})
+}
+
+func endedBy(o engine.Outcome) mcptt.Notice {
+	if o.Request == nil {
+		return mcptt.Notice{Reason: "the server stopped answering"}
+	}
+	return mcptt.Notice{Release: engine.Info(o.Request.Body).ReleaseReason}
+}

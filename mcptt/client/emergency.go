@@ -1,0 +1,298 @@
+package client
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// This file is 6.2.8.1 and 6.2.8.3, which we know second-hand.
+
+// change is a request for a priority, or to cancel it.
+type change struct {
+	Priority mcptt.Priority `json:"priority,omitempty"`
+	Cancel   bool           `json:"cancel,omitempty"`
+	Alert    bool           `json:"alert,omitempty"`
+	// MidCall is false for the request that placed the call.
+	MidCall bool `json:"mid_call,omitempty"`
+}
+
+// indicate writes the change into a request's mcptt-info.
+func (ch change) indicate(info *mime.Info) {
+	switch ch.Priority {
+	case mcptt.ImminentPeril:
+		info.ImminentPeril = mime.FlagOf(!ch.Cancel)
+	case mcptt.Emergency:
+		info.Emergency = mime.FlagOf(!ch.Cancel)
+		if ch.Alert || !ch.Cancel {
+			info.Alert = mime.FlagOf(ch.Alert && !ch.Cancel)
+		}
+	}
+}
+
+// parties are those with whom a private call shares its machines: the other user, or until
+// that is known, all who are called.
+func (c *call) parties() []mcptt.URI {
+	switch {
+	case !c.isPrivate():
+		return nil
+	case c.Peer != "":
+		return []mcptt.URI{mcptt.URI(c.Peer)}
+	}
+	return c.Plan.Targets
+}
+
+// fire moves the machines of one priority.
+func (r *run) fire(c *call, priority mcptt.Priority, on trigger) {
+	if c.isGroup() {
+		r.fireGroup(c.Group, priority, on)
+	}
+	if priority != mcptt.Emergency {
+		return
+	}
+	for _, party := range c.parties() {
+		update(&r.s.Private, party.Key(), func(s *PrivateState) {
+			mepcTable.fire(&s.MEPC, on)
+			meppTable.fire(&s.MEPP, on)
+		})
+	}
+}
+
+func (r *run) fireGroup(group mcptt.GroupID, priority mcptt.Priority, on trigger) {
+	update(&r.s.Groups, group.Key(), func(s *GroupState) {
+		if priority == mcptt.Emergency {
+			megTable.fire(&s.MEG, on)
+			megcTable.fire(&s.MEGC, on)
+			if on != granted && on != observed {
+				return
+			}
+			on = overridden
+		}
+		migTable.fire(&s.MIG, on)
+		migcTable.fire(&s.MIGC, on)
+	})
+}
+
+// fireAlert moves the alert machine, and reports whether it moved.
+func (r *run) fireAlert(c *call, on trigger) (moved bool) {
+	if c.isGroup() {
+		update(&r.s.Groups, c.Group.Key(), func(s *GroupState) {
+			was := s.MEA
+			meaTable.fire(&s.MEA, on)
+			moved = s.MEA != was
+		})
+	}
+	for _, party := range c.parties() {
+		update(&r.s.Private, party.Key(), func(s *PrivateState) {
+			was := s.MPEA
+			mpeaTable.fire(&s.MPEA, on)
+			moved = moved || s.MPEA != was
+		})
+	}
+	return moved
+}
+
+// settleAlert takes the server's word on an alert that waits for it.
+func (r *run) settleAlert(c *call, stands bool) {
+	on := cleared
+	if stands {
+		on = observed
+	}
+	if r.fireAlert(c, on) {
+		r.tell(c, mcptt.Notice{Kind: mcptt.NoticeAlert, Alert: stands})
+		r.settleMES()
+	}
+}
+
+// settleMES clears the user's emergency state once no emergency call or alert of theirs is left.
+func (r *run) settleMES() {
+	for _, s := range r.s.Private {
+		if s.MEPC != MEPCCapable || s.MPEA != MPEANoAlert {
+			return
+		}
+	}
+	for _, s := range r.s.Groups {
+		if s.MEGC != MEGCCapable || s.MEA != MEANoAlert {
+			return
+		}
+	}
+	r.s.MES = false
+}
+
+// inPrivateEmergency is the condition for the emergency Resource-Priority (6.2.8.3.3).
+func (r *run) inPrivateEmergency(c *call) bool {
+	parties := c.parties()
+	return len(parties) > 0 && !slices.ContainsFunc(parties, func(party mcptt.URI) bool {
+		s := r.s.Private[party.Key()]
+		return s.MEPC == MEPCCapable && s.MEPP != MEPPInProgress
+	})
+}
+
+// mayAsk returns why the user may not give the call this priority, or nil (6.2.8.3.1.1, 6.2.8.1.8).
+func mayAsk(step mcptt.Step, p *mcptt.Profile, c *call, priority mcptt.Priority) *engine.Refusal {
+	allowed, right := engine.MayCallGroup(p, priority, c.Group), mcptt.AllowEmergencyGroupCall
+	switch {
+	case !c.isGroup():
+		allowed, right = engine.MayCallPrivateEmergency(p, c.parties()...), mcptt.AllowEmergencyPrivateCall
+	case priority == mcptt.ImminentPeril:
+		right = mcptt.AllowImminentPerilCall
+	}
+	if allowed {
+		return nil
+	}
+	return engine.Forbid(step, 0, right, "the user may not make this "+string(priority)+" call")
+}
+
+// ask records an authorised request. An alert that the user may not send is left out.
+func (r *run) ask(c *call, p *mcptt.Profile, ch change) {
+	mayAlert := engine.MayAlertPrivately(p, c.parties()...)
+	if c.isGroup() {
+		mayAlert = engine.MayAlertGroup(p, c.Group)
+	}
+	if ch.Alert && !mayAlert {
+		ch.Alert = false
+		r.notify(notAuthorised(c.ID, engine.Forbid("", 0, mcptt.AllowEmergencyAlert, "the user may not send this emergency alert")))
+	}
+	c.Asked = ch
+	r.s.MES = r.s.MES || ch.Priority == mcptt.Emergency
+	r.fireAsked(c, requested)
+}
+
+func (r *run) fireAsked(c *call, on trigger) {
+	if c.Asked.Priority != mcptt.Normal {
+		r.fire(c, c.Asked.Priority, on)
+	}
+	if c.Asked.Alert {
+		r.fireAlert(c, on)
+	}
+}
+
+// askWithCall gives a new call the priority that the user asks for, or that their emergency
+// state calls for. Without the right, they are told and the call is an ordinary one.
+func (r *run) askWithCall(c *call, p *mcptt.Profile) {
+	c.Priority = mcptt.Normal
+	wanted := []mcptt.Priority{c.Plan.Priority}
+	if r.s.MES && c.Plan.Priority != mcptt.Emergency {
+		wanted = []mcptt.Priority{mcptt.Emergency, c.Plan.Priority}
+	}
+	for _, priority := range wanted {
+		if priority == mcptt.Normal {
+			return
+		}
+		refusal := mayAsk("", p, c, priority)
+		if refusal == nil {
+			c.Priority = priority
+			r.ask(c, p, change{Priority: priority, Alert: c.Plan.Alert})
+			return
+		}
+		r.notify(notAuthorised(c.ID, refusal))
+	}
+}
+
+// grant takes the success of our request. alert is the server's word on the alert, or absent
+// if an INFO is to bring that (6.2.8.1.4, 6.2.8.3.4).
+func (r *run) grant(c *call, alert mime.Flag) {
+	ch := c.Asked
+	c.Asked = change{}
+	switch {
+	case ch.Priority == mcptt.Normal:
+		return
+	case ch.Cancel:
+		r.clear(c, ch.Priority)
+	default:
+		r.fire(c, ch.Priority, granted)
+		c.Priority = higher(c.Priority, ch.Priority)
+	}
+	if ch.Alert && alert != mime.Absent {
+		r.settleAlert(c, alert.IsTrue())
+	}
+	if ch.Cancel && ch.Priority == mcptt.Emergency {
+		r.settleMES()
+	}
+}
+
+// alertAfter is what a 200 says of our alert: as we asked, unless warning 149 announces an INFO.
+func alertAfter(c *call, resp *mcptt.Response) mime.Flag {
+	if resp.Header.HasWarning(mcptt.WarnInfoPending) {
+		return mime.Absent
+	}
+	return mime.FlagOf(!c.Asked.Cancel)
+}
+
+// deny takes the failure of our request (6.2.8.1.5, 6.2.8.3.5). The user's emergency state stays.
+func (r *run) deny(c *call) {
+	if c.Asked.Cancel {
+		r.fireAsked(c, cancelRefused)
+	} else {
+		r.fireAsked(c, refused)
+	}
+	c.Asked = change{}
+}
+
+func higher(a, b mcptt.Priority) mcptt.Priority {
+	if a == mcptt.Emergency || b == mcptt.Normal {
+		return a
+	}
+	return b
+}
+
+// observe takes a priority that the server states.
+func (r *run) observe(c *call, priority mcptt.Priority) {
+	if c.isGroup() && priority != mcptt.Normal || c.isPrivate() && priority == mcptt.Emergency {
+		r.fire(c, priority, observed)
+		c.Priority = higher(c.Priority, priority)
+	}
+}
+
+// observeAtStart also forgets what a group call that starts as an ordinary one proves to be stale.
+func (r *run) observeAtStart(c *call, info *mime.Info) {
+	r.observe(c, engine.PriorityOf(info))
+	if c.isGroup() && c.Priority == mcptt.Normal {
+		r.clear(c, mcptt.Emergency)
+		r.clear(c, mcptt.ImminentPeril)
+	}
+}
+
+func (r *run) clear(c *call, priority mcptt.Priority) {
+	r.fire(c, priority, cleared)
+	if c.Priority == priority {
+		c.Priority = mcptt.Normal
+	}
+}
+
+// releasePriority takes the end of a call, unless another with the same party keeps the priority up.
+func (r *run) releasePriority(c *call) {
+	r.deny(c)
+	keepsUp := func(other *call) bool {
+		return other.Priority != mcptt.Normal &&
+			(other.Group.Equal(c.Group) || slices.ContainsFunc(c.parties(), mcptt.URI(other.Peer).Equal) && other.isPrivate())
+	}
+	if r.s.find(keepsUp) == nil {
+		r.fire(c, mcptt.Emergency, released)
+		r.fire(c, mcptt.ImminentPeril, released)
+		r.fireAlert(c, released)
+	}
+}
+
+// location returns the user's position if the request is to carry it: with an alert, or with an
+// implicit floor request where the profile allows that.
+func (r *run) location(c *call, p *mcptt.Profile, talk bool) (*mime.Location, error) {
+	alert := c.Asked.Alert
+	if r.Env.Locations == nil || !alert && (!talk || !p.Allows(mcptt.AllowLocationWhenTalking)) {
+		return nil, nil
+	}
+	at, err := r.Env.Locations.Location(r.Ctx, r.env.User)
+	switch {
+	case err == nil && at != nil:
+		report := *at
+		report.Emergency = alert
+		return &report, nil
+	case err == nil, errors.Is(err, mcptt.ErrNotFound), c.Asked.Priority != mcptt.Normal:
+		return nil, nil // no call for help fails for want of a position
+	}
+	return nil, fmt.Errorf("looking up the location: %w", err)
+}

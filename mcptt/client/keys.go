@@ -1,0 +1,116 @@
+package client
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// A key travels in the offer where the caller knows whom it calls, and otherwise in the answer.
+
+func digest(message []byte) string {
+	sum := sha256.Sum256(message)
+	return hex.EncodeToString(sum[:16])
+}
+
+func (c *call) keyed() bool { return c.KeyDigest != "" }
+
+// heldKey returns a copy of the key, or nil if the call has none or was decoded since.
+func (c *call) heldKey() *mcptt.CallKey {
+	if c.key == nil {
+		return nil
+	}
+	return new(*c.key)
+}
+
+func (c *call) adoptKey(key mcptt.CallKey, message []byte) {
+	c.key, c.KeyID, c.KeyDigest = &key, key.ID, digest(message)
+}
+
+func (r *run) handOverKey(c *call) {
+	if c.keyed() {
+		r.tell(c, mcptt.Notice{Kind: mcptt.NoticeKey, Key: c.heldKey()})
+	}
+}
+
+// withNewKey returns the description with an I_MESSAGE for the call's peer.
+func (r *run) withNewKey(c *call, sdp *mime.SDP) (*mime.SDP, error) {
+	key, message, err := r.env.Keys.NewKey(r.Ctx, r.env.User, c.Peer)
+	if err != nil {
+		return nil, fmt.Errorf("making a key: %w", err)
+	}
+	if len(message) == 0 {
+		return nil, errors.New("making a key: Env.Keys gave no I_MESSAGE")
+	}
+	c.adoptKey(key, message)
+	r.handOverKey(c)
+	return sdp.WithKeyMessage(message), nil
+}
+
+// openKey verifies an I_MESSAGE and takes its key. If it cannot, fault says why.
+func (r *run) openKey(c *call, message []byte) (fault string, _ error) {
+	if r.env.Keys == nil {
+		return "the call has a key, and this client has no key manager", nil
+	}
+	expect := mcptt.KeyExpectation{Recipient: r.env.User, AnySigner: c.Plan.ToAlias}
+	switch {
+	case !c.Outgoing:
+		expect.Signers = []mcptt.UserID{c.Peer}
+	case !c.Plan.ToAlias:
+		for _, target := range c.Plan.Targets {
+			expect.Signers = append(expect.Signers, mcptt.UserID(target))
+		}
+	}
+	key, err := r.env.Keys.OpenKey(r.Ctx, message, expect)
+	switch {
+	case errors.Is(err, mcptt.ErrKeyRejected):
+		return err.Error(), nil
+	case err != nil:
+		return "", fmt.Errorf("opening a key: %w", err)
+	}
+	c.adoptKey(key, message)
+	return "", nil
+}
+
+// keyFromCallee verifies a key that comes back to the caller, unless it is the one already in use.
+func (r *run) keyFromCallee(c *call, sdp *mime.SDP) (fault string, _ error) {
+	message := sdp.KeyMessage()
+	if c.isGroup() || message == nil || digest(message) == c.KeyDigest {
+		return "", nil
+	}
+	if fault, err := r.openKey(c, message); fault != "" || err != nil {
+		return fault, err
+	}
+	r.identify(c, c.key.Peer)
+	r.handOverKey(c)
+	return "", nil
+}
+
+func (r *run) unprotected(c *call) bool { return r.env.Keys != nil && !c.isGroup() && !c.keyed() }
+
+// missingKey is the last check before speech: a client with keys goes without one only by policy.
+func (r *run) missingKey(c *call) (fault string) {
+	if r.unprotected(c) && !r.env.AllowUnprotected {
+		return "the call has no end-to-end key"
+	}
+	return ""
+}
+
+// keysAnswer reports whether our answer is to carry the key. It does for a private call that
+// came without one, since that may be a first-to-answer call which the server narrowed to one user.
+func (r *run) keysAnswer(c *call) bool {
+	return r.unprotected(c) && (c.Type == mime.FirstToAnswer || c.Type == mime.Private && !r.env.AllowUnprotected)
+}
+
+// releaseForKey ends a call that we placed and whose key is wrong or missing. Its end takes the
+// emergency machines back.
+func (r *run) releaseForKey(c *call, step mcptt.Step, fault string) error {
+	r.Decision.Step, r.Decision.Reason = step, fault
+	return r.leave(c, mcptt.Notice{
+		Kind: mcptt.NoticeFailed, Warning: mcptt.WarnKeyAuthenticationFailed, Release: mime.KeyAuthenticationFailed, Reason: fault,
+	})
+}

@@ -1,0 +1,88 @@
+package client
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// The clauses on leaving and declining are second-hand.
+const (
+	clauseRelease      mcptt.Clause = "11.1.3"
+	clauseLeaveGroup   mcptt.Clause = "6.2.4"
+	clauseCommencement mcptt.Clause = "6.2.3"
+)
+
+// hangUp is the user's decline or release.
+func (r *run) hangUp(c *call) error {
+	switch {
+	case c.Phase == Ringing && !c.Unsignalled:
+		r.At(clauseCommencement, "")
+		r.refuse(c, engine.Refuse("decline", mcptt.StatusTemporarilyUnavailable, mcptt.WarnDeclined, "the user declined the call"))
+		return r.end(c, mcptt.Notice{})
+	case c.isGroup():
+		r.At(clauseLeaveGroup, "leave")
+	default:
+		r.At(clauseRelease, "release")
+	}
+	return r.leave(c, mcptt.Notice{})
+}
+
+// refuse answers the INVITE or re-INVITE of a call that rings.
+func (r *run) refuse(c *call, refusal *engine.Refusal) {
+	if c.Shared {
+		r.s.Session.Leg.RefuseReinvite(&r.Run, r.Reject(refusal))
+	} else {
+		c.Leg.Refuse(&r.Run, r.Reject(refusal))
+	}
+}
+
+// leave ends a call from our side, with the notice's release reason.
+func (r *run) leave(c *call, n mcptt.Notice) error {
+	var farewell *mime.Info
+	if n.Release != "" {
+		farewell = &mime.Info{ReleaseReason: n.Release}
+	}
+	if c.Shared {
+		r.referLeave(c.Session, farewell)
+	} else {
+		c.Leg.HangUp(&r.Run, farewell)
+	}
+	return r.end(c, n)
+}
+
+// end forgets a call whose signalling is done with, and gives its last notice.
+func (r *run) end(c *call, n mcptt.Notice) error {
+	r.s.Calls = slices.DeleteFunc(r.s.Calls, func(other *call) bool { return other == c })
+	n.Kind = cmp.Or(n.Kind, mcptt.NoticeEnded)
+	r.tell(c, n)
+	r.releasePriority(c)
+	r.unsubscribe(c)
+	if c.Shared {
+		r.vacateSession(c)
+	} else {
+		r.part(c.Leg)
+	}
+	if c.Phase == Calling && c.Plan.Transfer != nil {
+		return r.reportTransfer(c.Plan.Transfer, mime.Failure)
+	}
+	return nil
+}
+
+// part keeps a leg that was hung up for as long as it needs its events.
+func (r *run) part(l engine.Leg) {
+	if l.State != engine.Closed {
+		r.s.Parting = append(r.s.Parting, l)
+	}
+}
+
+// stopBeingListenedTo gives way to a call that the user knows of. That it does is second-hand.
+func (r *run) stopBeingListenedTo(why mime.ReleaseReason) error {
+	if c := r.s.find(func(c *call) bool { return c.Hidden }); c != nil {
+		return r.leave(c, mcptt.Notice{Release: why})
+	}
+	return nil
+}

@@ -1,0 +1,73 @@
+package client
+
+import (
+	"slices"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// request is a REFER or MESSAGE of ours that has no final response yet.
+type request struct {
+	Leg     mcptt.LegID `json:"leg"`
+	Purpose purpose     `json:"purpose"`
+	Call    mcptt.LegID `json:"call,omitempty"`
+}
+
+type purpose string
+
+const (
+	toCall  purpose = "call"
+	toLeave purpose = "leave"
+	// toWithdraw leaves a call that has no session identity yet.
+	toWithdraw purpose = "withdraw"
+	toRedirect purpose = "redirect"
+	toReport   purpose = "report"
+)
+
+func (q request) timer() mcptt.Timer { return mcptt.Timer{Name: engine.TimerAnswer, Leg: q.Leg} }
+
+func (r *run) sendRequest(q request, req *mcptt.Request) {
+	r.s.Requests = append(r.s.Requests, q)
+	r.Send(q.Leg, req)
+	r.StartTimer(q.timer(), engine.TransactionTimeout)
+}
+
+// sendMessage sends a MESSAGE for another user through the participating function.
+func (r *run) sendMessage(why purpose, call mcptt.LegID, to mcptt.UserID, info *mime.Info) error {
+	if err := required("Identities.Originating", r.Env.Identities.Originating); err != nil {
+		return err
+	}
+	r.sendRequest(request{Leg: r.s.newLeg(), Purpose: why, Call: call}, &mcptt.Request{
+		Method: mcptt.MethodMessage, URI: r.Env.Identities.Originating, Header: r.serviceHeader(),
+		Body: mime.Body{Info: info, List: &mime.ResourceList{Entries: []mcptt.URI{mcptt.URI(to)}}},
+	})
+	return nil
+}
+
+func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
+	q, resp := r.s.Requests[i], ev.Response
+	switch {
+	case ev.Timer == q.timer():
+		resp = &mcptt.Response{Status: mcptt.StatusRequestTimeout}
+	case resp == nil:
+		return r.Stray(ev)
+	case resp.Status.Provisional():
+		return nil
+	}
+	r.At(engine.RFC3261, "8.1.3")
+	r.s.Requests = slices.Delete(r.s.Requests, i, i+1)
+	r.StopTimer(q.timer())
+	r.Closed(q.Leg)
+
+	switch c := r.s.call(q.Call); {
+	case q.Purpose == toCall && c != nil && c.Shared && c.Phase == Calling:
+		return r.onReferAnswered(c, resp)
+	case q.Purpose == toRedirect && !resp.Status.Success():
+		n := failure(mcptt.NoticeRequestFailed, resp)
+		n.Leg = q.Call
+		r.notify(n)
+	}
+	return nil
+}

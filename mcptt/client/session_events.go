@@ -1,0 +1,216 @@
+package client
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// clauseControl is where the control messages of a pre-established session come from (second-hand).
+const clauseControl mcptt.Clause = "TS 24.380"
+
+func (r *run) onSession(ev mcptt.Event) error {
+	s, c := r.s.Session, r.s.carried()
+	switch {
+	case ev.Control != nil:
+		return r.onControl(c, *ev.Control)
+	case ev.Timer.Name == timerCall:
+		return r.onCallTimer(c)
+	case c != nil && c.Phase == Calling && ev.Request != nil && ev.Request.Body.Info == nil && ev.Request.Body.SDP.KeyMessage() != nil:
+		// Without mcptt-info it would pass for a refresh, and its key go unverified.
+		ev.Request = new(*ev.Request)
+		ev.Request.Body.Info = &mime.Info{}
+	}
+	local, remote := s.Leg.Local, s.Leg.Remote
+	outcome, err := s.Leg.Handle(&r.Run, ev)
+	if err != nil {
+		return err
+	}
+	switch outcome.Kind {
+	case engine.Accepted:
+		return r.onSessionAccepted(outcome.Response)
+	case engine.Refused:
+		r.At(clauseOpenSession, "4xx")
+		return r.endSession(failure("", outcome.Response))
+	case engine.Ended:
+		return r.endSession(endedBy(outcome))
+	}
+	if err := r.onSessionOutcome(c, outcome); err != nil {
+		return err
+	}
+	if r.s.Session.open() && (s.Leg.Local != local || s.Leg.Remote != remote) {
+		return r.connectSession()
+	}
+	return nil
+}
+
+func (r *run) onSessionOutcome(c *call, o engine.Outcome) error {
+	reinvited := o.Kind == engine.Reinvited
+	switch {
+	case reinvited && o.Request.Body.Info.RequestURI != "":
+		return r.onCallOffered(c, o.Request)
+	case reinvited && c == nil: // it crossed the end of its call
+		r.Accepted("14.2", 0)
+		return r.s.Session.Leg.AcceptReinvite(&r.Run, nil, nil)
+	case c == nil:
+		return nil
+	case reinvited && c.Outgoing && (c.Phase == Calling || c.Asked.Priority != mcptt.Normal && !c.Asked.MidCall):
+		return r.onCallConfirmed(c, o.Request)
+	case o.Kind == engine.ReinviteCancelled:
+		return r.end(c, mcptt.Notice{Reason: "the call was not answered"})
+	}
+	return r.midCall(c, o)
+}
+
+// onCallOffered takes a new call in a re-INVITE as it would an INVITE.
+func (r *run) onCallOffered(carried *call, req *mcptt.Request) error {
+	c := &call{ID: r.s.newLeg(), Shared: true}
+	if err := r.read(c, req); err != nil {
+		return err
+	}
+	if carried != nil && carried.Phase != Calling {
+		return engine.Refuse("session", mcptt.StatusBusyHere, 0, "the pre-established session carries a call")
+	}
+	if carried != nil {
+		// The server refuses our REFER, and should it not, a stray ControlConnect is left.
+		if err := r.moveToOwnDialog(carried); err != nil {
+			return err
+		}
+	}
+	return r.invited(c, req)
+}
+
+// moveToOwnDialog places on demand a call that lost the session to one from the server.
+func (r *run) moveToOwnDialog(c *call) error {
+	r.stopCallTimer(c)
+	r.deny(c)
+	c.Shared = false
+	return r.place(c, mcptt.Notice{Kind: mcptt.NoticeProgress}, r.s.newLeg())
+}
+
+func (r *run) onCallTimer(c *call) error {
+	if c == nil || c.Phase == Established {
+		return nil // it was stopped while it expired
+	}
+	r.At(c.clause(), "timeout")
+	n := mcptt.Notice{Reason: "the call was not answered"}
+	switch {
+	case c.Phase == Ringing && !c.Unsignalled:
+		r.s.Session.Leg.RefuseReinvite(&r.Run, &mcptt.Response{Status: mcptt.StatusTemporarilyUnavailable})
+		return r.end(c, n)
+	case c.Phase == Calling:
+		n = mcptt.Notice{Kind: mcptt.NoticeFailed, Status: mcptt.StatusRequestTimeout}
+	case c.Phase == Connecting:
+		n.Reason = "the call was not connected"
+	}
+	return r.leave(c, n)
+}
+
+func (r *run) onControl(c *call, m mcptt.Control) error {
+	switch {
+	case !r.s.Session.open():
+	case m.Kind == mcptt.ControlConnect:
+		r.At(clauseControl, "connect")
+		return r.onConnect(c, m)
+	case m.Kind == mcptt.ControlDisconnect && c != nil:
+		r.At(clauseControl, "disconnect")
+		return r.onDisconnect(c, m)
+	}
+	return nil
+}
+
+// onDisconnect ends the call, unless the message is about an earlier one.
+func (r *run) onDisconnect(c *call, m mcptt.Control) error {
+	n := mcptt.Notice{Status: m.Status, Warning: m.Warning}
+	switch {
+	case m.Status != 0 && c.Phase == Calling:
+		r.At(c.clause(), "4xx")
+		n.Kind = mcptt.NoticeFailed
+		return r.fail(c, n)
+	case m.Session.Equal(c.Session), m.Session == "" && m.Status == 0:
+		return r.end(c, n)
+	}
+	return nil
+}
+
+func (r *run) onConnect(c *call, m mcptt.Control) error {
+	incoming := m.Caller != "" || m.Group != ""
+	switch {
+	case !usable(m.Session):
+		r.Decision.Reason = "the control message has no session identity"
+		return nil
+	case slices.ContainsFunc(r.s.Requests, func(q request) bool { return q.Purpose == toWithdraw }):
+		return nil // it crossed our leaving
+	case c == nil:
+	case c.Session.Equal(m.Session), c.Phase == Ringing && !c.Unsignalled:
+		return nil // a repeat, or a call that the user has yet to accept
+	case c.Phase == Calling && !incoming, c.Phase == Connecting && c.connectedBy(m):
+		return r.onConnected(c, m)
+	case !incoming:
+	case c.Phase == Calling:
+		if err := r.moveToOwnDialog(c); err != nil {
+			return err
+		}
+	default:
+		if err := r.end(c, mcptt.Notice{Reason: "the pre-established session now carries another call"}); err != nil || !r.s.Session.open() {
+			return err
+		}
+	}
+	if !incoming {
+		r.Decision.Reason = "the client is not placing a call"
+		r.referLeave(m.Session, nil)
+		return nil
+	}
+	return r.onCallConnected(m)
+}
+
+// connectedBy reports whether a control message can be about the call that the client answered.
+func (c *call) connectedBy(m mcptt.Control) bool {
+	return (m.Caller == "" || m.Caller.Equal(c.Peer)) && (m.Group == "" || m.Group.Equal(c.Group))
+}
+
+// onConnected starts a call that we placed or answered.
+func (r *run) onConnected(c *call, m mcptt.Control) error {
+	r.At(c.clause(), "connect")
+	c.Session = m.Session
+	if c.Outgoing {
+		if fault := r.missingKey(c); fault != "" {
+			return r.releaseForKey(c, "connect", fault)
+		}
+	}
+	return r.establish(c, m.AnswerState)
+}
+
+// onCallConnected takes a call that the server has answered for us. It passes the checks of an
+// INVITE with Answer-Mode: Auto. If it must ring, the session stays silent until the user answers.
+func (r *run) onCallConnected(m mcptt.Control) error {
+	info := &mime.Info{SessionType: cmp.Or(m.Type, mime.Private), CallingUser: mcptt.URI(m.Caller), CallingGroup: mcptt.URI(m.Group)}
+	if m.Type == "" && m.Group != "" {
+		info.SessionType = mime.Prearranged
+	}
+	req := &mcptt.Request{
+		Method: mcptt.MethodInvite,
+		Header: mcptt.Header{engine.AnswerMode("Answer-Mode", mcptt.AnswerRequest{Mode: mcptt.AnswerAuto})},
+		Body:   mime.Body{Info: info, SDP: r.s.Session.Leg.Remote},
+	}
+	c := &call{ID: r.s.newLeg(), Shared: true, Unsignalled: true, Session: m.Session}
+	err := r.read(c, req)
+	if err == nil {
+		err = r.invited(c, req)
+	}
+	refusal, ok := refusalIn(err)
+	if !ok {
+		return err
+	}
+	r.Decide(mcptt.Reject, refusal.Step)
+	r.Decision.Reason, r.Decision.Needs = refusal.Reason, refusal.Needs
+	var farewell *mime.Info
+	if refusal.Warning == mcptt.WarnKeyAuthenticationFailed {
+		farewell = &mime.Info{ReleaseReason: mime.KeyAuthenticationFailed}
+	}
+	r.referLeave(m.Session, farewell)
+	return nil
+}
