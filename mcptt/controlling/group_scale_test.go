@@ -1,0 +1,71 @@
+package controlling_test
+
+import (
+	"context"
+	"runtime"
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/controlling"
+	ct "github.com/mcptt-go/engines/mcptt/internal/conference/conferencetest"
+)
+
+func groupNames(n int) []string {
+	names := make([]string, n)
+	for i := range names {
+		names[i] = "u" + strconv.Itoa(i)
+	}
+	return names
+}
+
+// groupWholeCall returns a function that calls a group of this size, and has every member ring and answer.
+func groupWholeCall(tb testing.TB, members int) func() {
+	w := ct.New(tb)
+	w.AddGroup(ct.Team, groupNames(members+1)...)
+	w.Env.Media = mcptt.PassThrough{}
+	ctx, invite := context.Background(), ct.Invite("u0")
+	responses := []*mcptt.Response{ct.Response(183), ct.Response(200)}
+	return func() {
+		d, call, err := controlling.Group(ctx, &w.Env, invite)
+		for _, resp := range responses {
+			for _, out := range d.Send {
+				if err == nil {
+					_, call, err = call.Step(ctx, &w.Env, mcptt.Event{Leg: out.Leg, Response: resp})
+				}
+			}
+		}
+		if n := len(call.Participants()); err != nil || n != members+1 {
+			tb.Fatalf("%d participants: %v", n, err)
+		}
+	}
+}
+
+func BenchmarkGroupCall(b *testing.B) {
+	for _, members := range []int{100, 1000} {
+		b.Run(strconv.Itoa(members), func(b *testing.B) {
+			call := groupWholeCall(b, members)
+			b.ReportAllocs()
+			for b.Loop() {
+				call()
+			}
+		})
+	}
+}
+
+func TestGroupCallAllocationsGrowWithItsSize(t *testing.T) {
+	cost := func(members int) (objects, bytes float64) {
+		call := groupWholeCall(t, members)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		call()
+		runtime.ReadMemStats(&after)
+		return float64(after.Mallocs - before.Mallocs), float64(after.TotalAlloc - before.TotalAlloc)
+	}
+	smallObjects, smallBytes := cost(100)
+	largeObjects, largeBytes := cost(1000)
+	assert.LessOrEqual(t, largeObjects/smallObjects, 12.0)
+	assert.LessOrEqual(t, largeBytes/smallBytes, 12.0)
+}
