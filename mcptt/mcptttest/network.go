@@ -1,0 +1,347 @@
+package mcptttest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/node"
+)
+
+// Network joins the servers of its systems and their users' clients. Messages cross it as wire
+// bytes, in order and in no time; it plays the SIP core, which asserts each client's identity.
+// It leaves out the transaction layer: retransmissions, 100 Trying, and the ACK of a refusal.
+//
+// A Network is for one goroutine. Its methods return when no message is left on the way.
+type Network struct {
+	// Intercept, if set, sees each message before it crosses, and may change it.
+	Intercept func(*Hop) Fate
+
+	clock   *Clock
+	start   time.Time
+	servers []*server
+	phones  []*Phone
+	reached map[string]*Phone
+	// parties says who is at the two ends of each SIP Call-ID.
+	parties map[string][2]*party
+
+	queue, held []*Hop
+	trace       Trace
+	branches    int
+	err         error
+}
+
+// Fate is what happens to an intercepted message.
+type Fate int
+
+// The fates.
+const (
+	Deliver Fate = iota
+	// Drop loses the message for good.
+	Drop
+	// Hold keeps it until [Network.Release].
+	Hold
+)
+
+// party is a node or a client, as the network sees it.
+type party struct {
+	receiver interface {
+		Receive(context.Context, mcptt.Message, node.Side) (node.Result, error)
+		Tick(context.Context) ([]node.Result, error)
+		NextTick() (time.Time, bool)
+	}
+	phone  *Phone
+	system *System
+	// prefix tells the roles of a partner from those of the first system.
+	prefix string
+}
+
+type server struct {
+	party
+	node *node.Node
+}
+
+// NewNetwork starts a node with all roles for each system. Set their Envs up before; users,
+// profiles and groups may change at any time. The systems must share a clock: see [System.AddPartner].
+func NewNetwork(system *System, partners ...*System) *Network {
+	n := &Network{clock: system.Clock, start: system.Clock.Now(), reached: map[string]*Phone{}, parties: map[string][2]*party{}}
+	for i, s := range append([]*System{system}, partners...) {
+		served, err := node.New(node.Config{Env: *s.Env, Store: s.Store})
+		if n.fail(err); err != nil {
+			continue
+		}
+		n.servers = append(n.servers, &server{party{receiver: served, system: s}, served})
+		if i > 0 {
+			n.servers[len(n.servers)-1].prefix = "partner "
+		}
+	}
+	return n
+}
+
+func (n *Network) fail(err error) { n.err = errors.Join(n.err, err) }
+
+// Err returns every failure so far: a command that made no sense, an engine's error, or a
+// message that could not be read back.
+func (n *Network) Err() error { return n.err }
+
+// Trace returns what has happened so far.
+func (n *Network) Trace() Trace { return slices.Clip(n.trace) }
+
+// Release lets the held messages cross, in their order.
+func (n *Network) Release() {
+	n.queue, n.held = append(n.queue, n.held...), nil
+	n.settle()
+}
+
+// Advance lets time pass, and fires each timer at its time.
+func (n *Network) Advance(d time.Duration) {
+	end := n.clock.Now().Add(d)
+	for {
+		next, at := n.nextTick()
+		if next == nil || at.After(end) {
+			n.clock.Advance(end.Sub(n.clock.Now()))
+			return
+		}
+		n.clock.Advance(max(at.Sub(n.clock.Now()), 0))
+		results, err := next.receiver.Tick(context.Background())
+		n.fail(err)
+		for _, result := range results {
+			if len(result.Send) > 0 || len(result.Decision.Notices) > 0 {
+				n.note(Entry{From: next.lane(result.Role), Note: "timer"})
+			}
+			n.carryOut(next, result)
+		}
+		n.settle()
+	}
+}
+
+func (n *Network) nextTick() (first *party, at time.Time) {
+	consider := func(p *party) {
+		if next, due := p.receiver.NextTick(); due && (first == nil || next.Before(at)) {
+			first, at = p, next
+		}
+	}
+	for _, s := range n.servers {
+		consider(&s.party)
+	}
+	for _, p := range n.phones {
+		consider(&p.party)
+	}
+	return first, at
+}
+
+// Idle returns an error that names whatever is left of the calls: a stored call, a timer,
+// reserved media or a private emergency.
+func (n *Network) Idle() error {
+	var left []error
+	count := func(who, what string, count int) {
+		if count > 0 {
+			left = append(left, fmt.Errorf("%s has %d %s", who, count, what))
+		}
+	}
+	for _, s := range n.servers {
+		host, stats := s.system.Env.Host, s.node.Stats()
+		count(host, "stored calls", s.system.Store.Calls())
+		count(host, "calls, INVITEs or messages in memory", stats.Calls+stats.Unanswered+stats.Backlog)
+		count(host, "legs with media", s.system.Media.Reserved())
+		for _, record := range s.system.Store.Records() {
+			switch record.(type) {
+			case mcptt.PrivateEmergency, mcptt.Participation:
+				count(host, fmt.Sprintf("%T", record), 1)
+			}
+		}
+	}
+	for _, p := range n.phones {
+		count(p.name, "legs with media", p.Media.Reserved())
+		if _, timed := p.client.NextTick(); timed || !p.client.State().Idle() {
+			left = append(left, fmt.Errorf("%s has a leg or a timer", p.name))
+		}
+	}
+	return errors.Join(left...)
+}
+
+func (p *party) lane(role node.Role) string {
+	if p.phone != nil {
+		return p.phone.name
+	}
+	if role == "" {
+		role = "server"
+	}
+	return p.prefix + string(role)
+}
+
+// carryOut puts a result's messages on their way.
+func (n *Network) carryOut(from *party, result node.Result) {
+	lane := from.lane(result.Role)
+	for _, notice := range result.Decision.Notices {
+		from.phone.Notices = append(from.phone.Notices, notice)
+		n.note(Entry{From: lane, Notice: &notice})
+	}
+	for _, out := range result.Send {
+		hop := &Hop{From: lane, Message: out.Message, Control: out.Control, Cause: result.Decision, from: from, out: out}
+		if req, ok := out.Message.(*mcptt.Request); ok {
+			n.branches++
+			via := mcptt.Field{Name: "Via", Value: "SIP/2.0/TCP network.invalid;branch=z9hG4bK" + strconv.Itoa(n.branches)}
+			req.Header = slices.Insert(req.Header, 0, via)
+			if from.phone != nil {
+				req.Header = append(req.Header.Without("P-Preferred-Identity"), engine.Asserted(from.phone.user.Public))
+			}
+		}
+		hop.to = n.destination(from, out)
+		fate := Deliver
+		if n.Intercept != nil {
+			fate = n.Intercept(hop)
+		}
+		switch fate {
+		case Deliver:
+			n.queue = append(n.queue, hop)
+		case Hold:
+			n.held = append(n.held, hop)
+		}
+	}
+}
+
+// destination returns the other end of a dialog, or whoever a first request is for.
+func (n *Network) destination(from *party, out node.Outbound) *party {
+	if ends, known := n.parties[out.SIPCallID]; known {
+		if ends[0] == from {
+			return ends[1]
+		}
+		return ends[0]
+	}
+	req, ok := out.Message.(*mcptt.Request)
+	if !ok {
+		return nil
+	}
+	var to *party
+	switch {
+	case out.To == node.Self:
+		to = from
+	case out.To == node.Users:
+		to = n.phoneAt(mcptt.PublicID(req.URI))
+	default:
+		for _, s := range n.servers {
+			if from.phone != nil && s.system == from.system || from.phone == nil && s.system.serves(req.URI) {
+				to = &s.party
+			}
+		}
+	}
+	n.parties[out.SIPCallID] = [2]*party{from, to}
+	return to
+}
+
+func (s *System) serves(uri mcptt.URI) bool {
+	ids := s.Env.Identities
+	return slices.ContainsFunc([]mcptt.URI{ids.Originating, ids.Terminating, ids.Private, ids.FirstToAnswer, ids.Group, ids.NonControlling},
+		func(identity mcptt.URI) bool { return engine.Under(uri, identity) })
+}
+
+// maxHops stops a loop between roles from hanging a test.
+const maxHops = 1_000_000
+
+func (n *Network) settle() {
+	for hops := 0; len(n.queue) > 0; hops++ {
+		if hops == maxHops {
+			n.queue = nil
+			n.fail(errors.New("mcptttest: messages keep coming"))
+			return
+		}
+		hop := n.queue[0]
+		n.queue = n.queue[1:]
+		n.deliver(hop)
+	}
+}
+
+func (n *Network) deliver(hop *Hop) {
+	if hop.to == nil {
+		n.bounce(hop)
+		return
+	}
+	var result node.Result
+	var err error
+	entry := Entry{From: hop.From, Control: hop.Control, Cause: hop.Cause}
+	if hop.Control != nil {
+		result, err = hop.to.phone.client.ReceiveControl(context.Background(), hop.out.SIPCallID, *hop.Control)
+	} else if entry.Message, err = mcptt.Parse(hop.Message.AppendTo(nil)); err == nil {
+		result, err = hop.to.receiver.Receive(context.Background(), entry.Message, hop.side())
+	}
+	if err != nil {
+		n.fail(fmt.Errorf("%s from %s: %w", entry.label(), hop.From, err))
+	}
+	entry.To = n.laneOf(hop, result.Role)
+	n.note(entry)
+	n.carryOut(hop.to, result)
+}
+
+// bounce answers a request for somebody who is not on the network, as a SIP core would.
+func (n *Network) bounce(hop *Hop) {
+	if req, ok := hop.Message.(*mcptt.Request); ok && req.Method != mcptt.MethodAck {
+		n.note(Entry{From: hop.From, Note: "nobody is at " + string(req.URI)})
+		result, err := hop.from.receiver.Receive(context.Background(), Reply(mcptt.Outgoing{Request: req}, mcptt.StatusNotFound).Response, node.Servers)
+		n.fail(err)
+		n.carryOut(hop.from, result)
+	}
+}
+
+// laneOf names who received a message. The answer to a BYE reaches no role, since its call is
+// over, so it is drawn to the role that sent the request.
+func (n *Network) laneOf(hop *Hop, role node.Role) string {
+	if role != "" || hop.to.phone != nil {
+		return hop.to.lane(role)
+	}
+	for _, earlier := range slices.Backward(n.trace) {
+		if earlier.Message != nil && header(earlier.Message).Get("Call-ID") == hop.out.SIPCallID {
+			if earlier.From == hop.From {
+				return earlier.To
+			}
+			return earlier.From
+		}
+	}
+	return hop.to.lane(role)
+}
+
+func (n *Network) note(e Entry) {
+	e.At = n.clock.Now().Sub(n.start)
+	n.trace = append(n.trace, e)
+}
+
+// Hop is a message, or a control message of the media plane, on its way.
+type Hop struct {
+	// From is a user's name or a role.
+	From    string
+	Message mcptt.Message
+	Control *mcptt.Control
+	// Cause is the decision that sent it.
+	Cause mcptt.Decision
+
+	from, to *party
+	out      node.Outbound
+}
+
+// Is reports whether the hop is a request with this method.
+func (h *Hop) Is(method mcptt.Method) bool {
+	req, ok := h.Message.(*mcptt.Request)
+	return ok && req.Method == method
+}
+
+// Answers reports whether the hop is a response with this status to a request with this method.
+func (h *Hop) Answers(method mcptt.Method, status mcptt.Status) bool {
+	resp, ok := h.Message.(*mcptt.Response)
+	return ok && resp.Method == method && resp.Status == status
+}
+
+// side is where the hop comes from, as its receiver's host would tell.
+func (h *Hop) side() node.Side {
+	switch {
+	case h.from == h.to:
+		return node.Self
+	case h.from.phone != nil:
+		return node.Users
+	}
+	return node.Servers
+}

@@ -1,0 +1,105 @@
+package mcptttest
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/client"
+	"github.com/mcptt-go/engines/mcptt/node"
+)
+
+// Phone is a user's client on a Network.
+type Phone struct {
+	// Notices are all that its user has been shown, oldest first.
+	Notices []mcptt.Notice
+	Media   *Media
+
+	party
+	name    string
+	user    *User
+	client  *node.Client
+	network *Network
+}
+
+// Phone returns a user's client. It is made on first use, or when the user is first called,
+// with the answer mode that the user has published then; configure applies only to a new one.
+func (n *Network) Phone(u *User, configure ...func(*client.Env)) *Phone {
+	if p := n.reached[u.Public.Key()]; p != nil {
+		return p
+	}
+	s := u.system
+	p := &Phone{Media: new(Media), name: userPart(string(u.ID)), user: u, network: n}
+	settings, _ := s.Store.Settings(context.Background(), u.ID) // without any, the client's default
+	env := client.Env{
+		Env: mcptt.Env{
+			Host: p.name, Identities: s.Env.Identities, Service: s.Env.Service, Policy: s.Env.Policy,
+			Clock: s.Clock, IDs: &IDs{Prefix: fmt.Sprintf("ue%d-", len(n.phones)+1)}, Media: p.Media,
+			Profiles: s.Env.Profiles, Groups: s.Env.Groups,
+		},
+		User: u.ID, Public: u.Public, ClientID: u.ClientID, AnswerMode: settings.AnswerMode,
+	}
+	for _, change := range configure {
+		change(&env)
+	}
+	var err error
+	if p.client, err = node.NewClient(node.ClientConfig{Env: env}); err != nil {
+		panic("mcptttest: " + err.Error()) // only configure can cause this, by taking Media away
+	}
+	p.party = party{receiver: p.client, phone: p, system: s}
+	n.phones, n.reached[u.Public.Key()] = append(n.phones, p), p
+	return p
+}
+
+func (n *Network) phoneAt(public mcptt.PublicID) *party {
+	if p := n.reached[public.Key()]; p != nil {
+		return &p.party
+	}
+	for _, s := range n.servers {
+		for _, u := range s.system.users {
+			if u.Public.Equal(public) {
+				return &n.Phone(u).party
+			}
+		}
+	}
+	return nil
+}
+
+// Do carries out a command and all that follows from it, and returns the call that it is about.
+// A failure is kept for [Network.Err].
+func (p *Phone) Do(command client.Command) mcptt.LegID {
+	n := p.network
+	_, name, _ := strings.Cut(fmt.Sprintf("%T", command), ".")
+	n.note(Entry{From: p.name, Note: name})
+	result, err := p.client.Do(context.Background(), command)
+	if err != nil {
+		n.fail(fmt.Errorf("%s: %s: %w", p.name, name, err))
+	}
+	n.carryOut(&p.party, result)
+	n.settle()
+	return result.Decision.Leg
+}
+
+// State returns the client's calls and emergency states.
+func (p *Phone) State() client.Client { return p.client.State() }
+
+// Call returns the newest of the user's calls, or the zero CallInfo.
+func (p *Phone) Call() client.CallInfo {
+	calls := p.State().Calls()
+	if len(calls) == 0 {
+		return client.CallInfo{}
+	}
+	return calls[len(calls)-1]
+}
+
+// Last returns the latest notice of a kind.
+func (p *Phone) Last(kind mcptt.NoticeKind) (mcptt.Notice, bool) {
+	for _, notice := range slices.Backward(p.Notices) {
+		if notice.Kind == kind {
+			return notice, true
+		}
+	}
+	return mcptt.Notice{}, false
+}

@@ -1,0 +1,83 @@
+package node
+
+import (
+	"sync"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+)
+
+// Past these bounds a message is dropped, and its call is ended by a timer instead.
+const (
+	maxBacklog    = 10_000
+	maxBacklogAge = 5 * time.Minute
+)
+
+// backlog holds messages that a failure kept from their calls, and that nobody will send again.
+type backlog struct {
+	mu      sync.Mutex
+	waiting []postponed
+	retry   time.Time
+}
+
+type postponed struct {
+	message mcptt.Message
+	from    Side
+	since   time.Time
+}
+
+// worthRetrying is true for what settles or ends a call, and never for what would begin one.
+func worthRetrying(m mcptt.Message) bool {
+	switch m := m.(type) {
+	case *mcptt.Request:
+		return m != nil && (m.Method == mcptt.MethodAck || m.Method == mcptt.MethodBye || m.Method == mcptt.MethodCancel)
+	case *mcptt.Response:
+		return m != nil && !m.Status.Provisional()
+	}
+	return false
+}
+
+func (b *backlog) add(p postponed) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.waiting) == 0 {
+		b.retry = p.since.Add(retryAfter)
+	}
+	if len(b.waiting) < maxBacklog {
+		b.waiting = append(b.waiting, p)
+	}
+}
+
+func (b *backlog) next(now time.Time) (postponed, bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.waiting) == 0 || now.Before(b.retry) {
+		return postponed{}, false
+	}
+	p := b.waiting[0]
+	if b.waiting[0], b.waiting = (postponed{}), b.waiting[1:]; len(b.waiting) == 0 {
+		b.waiting = nil
+	}
+	return p, true
+}
+
+// failed puts a message last, so that one which can never succeed does not hold up the others.
+func (b *backlog) failed(p postponed, now time.Time) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.retry = now.Add(retryAfter); now.Sub(p.since) < maxBacklogAge {
+		b.waiting = append(b.waiting, p)
+	}
+}
+
+func (b *backlog) earliest() (time.Time, bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.retry, len(b.waiting) > 0
+}
+
+func (b *backlog) len() int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return len(b.waiting)
+}

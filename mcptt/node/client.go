@@ -1,0 +1,77 @@
+package node
+
+import (
+	"context"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/client"
+)
+
+// Client is one user's client with its dialogs and timers, which it keeps in memory.
+// It is safe for concurrent use. What its user should see is in each Result's Decision.Notices.
+type Client struct{ n *Node }
+
+// ClientConfig describes a Client.
+type ClientConfig struct {
+	// Env's Clock and IDs default to the system's.
+	Env client.Env
+	// Observe is as in [Config].
+	Observe func(Result)
+}
+
+// NewClient returns an idle client.
+func NewClient(c ClientConfig) (*Client, error) {
+	n := &Node{env: c.Env.Env, client: &c.Env, observe: c.Observe}
+	if err := n.fillDefaults(nil); err != nil {
+		return nil, err
+	}
+	return &Client{n}, nil
+}
+
+// Do carries out what the user asks for.
+func (c *Client) Do(ctx context.Context, command client.Command) (Result, error) {
+	return c.n.take(ctx, clientID, func(t *turn) error {
+		return t.clientDecided(t.before.call.(clientCall).Do(t.ctx, t.clientEnv(), command))
+	})
+}
+
+// Receive is [Node.Receive]. A request is believed only if it comes from Servers.
+func (c *Client) Receive(ctx context.Context, m mcptt.Message, from Side) (Result, error) {
+	return c.n.Receive(ctx, m, from)
+}
+
+// ReceiveControl takes what the media plane reports for the pre-established session with this Call-ID.
+func (c *Client) ReceiveControl(ctx context.Context, sipCallID string, control mcptt.Control) (Result, error) {
+	return c.n.take(ctx, clientID, func(t *turn) error {
+		for leg, d := range t.before.dialogs.All() {
+			if d.CallID == sipCallID {
+				return t.step(mcptt.Event{Leg: leg, Control: &control})
+			}
+		}
+		return nil
+	})
+}
+
+// Tick is [Node.Tick].
+func (c *Client) Tick(ctx context.Context) ([]Result, error) { return c.n.Tick(ctx) }
+
+// NextTick is [Node.NextTick].
+func (c *Client) NextTick() (time.Time, bool) { return c.n.NextTick() }
+
+// State returns the client's calls and emergency states as they now stand.
+func (c *Client) State() client.Client {
+	// The store is the client's own, in memory, and always has or makes this record.
+	r, _, _ := c.n.load(context.Background(), clientID)
+	return r.call.(clientCall).Client
+}
+
+func (t *turn) clientEnv() *client.Env {
+	env := *t.n.client
+	env.Env = t.env
+	return &env
+}
+
+func (t *turn) clientDecided(d mcptt.Decision, c client.Client, err error) error {
+	return t.decided(d, clientCall{c}, err)
+}

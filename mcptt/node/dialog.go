@@ -1,0 +1,158 @@
+package node
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+)
+
+// dialog is the RFC 3261 state of one leg. A stored one is never changed: an event changes a copy.
+type dialog struct {
+	CallID string `json:"call_id"`
+	// Local and Remote are the values of From and To in our requests, with their tags.
+	Local     string   `json:"local"`
+	Remote    string   `json:"remote"`
+	LocalTag  string   `json:"local_tag"`
+	RemoteTag string   `json:"remote_tag,omitempty"`
+	Routes    []string `json:"routes,omitempty"`
+	Side      Side     `json:"side"`
+	// First is the To of our first request while that has had no 2xx.
+	First string `json:"first,omitempty"`
+
+	LocalSeq uint32 `json:"local_seq,omitempty"`
+	// NextRemoteSeq is the lowest CSeq that the peer may still use.
+	NextRemoteSeq uint64 `json:"next_remote_seq,omitempty"`
+	// Asked are the peer's requests without a final response, Sent the last of ours for each method.
+	Asked []asked `json:"asked,omitempty"`
+	Sent  []sent  `json:"sent,omitempty"`
+	// InviteSeq is the CSeq of our last INVITE, and AckTarget where its 2xx was acknowledged.
+	InviteSeq uint32    `json:"invite_seq,omitempty"`
+	AckTarget mcptt.URI `json:"ack_target,omitempty"`
+	// AwaitedAck is the CSeq of the INVITE that we last accepted, plus one; zero once its ACK came.
+	AwaitedAck uint64 `json:"awaited_ack,omitempty"`
+	// RSeq is that of the last reliable provisional response (RFC 3262).
+	RSeq uint32 `json:"rseq,omitempty"`
+	// Media says that the media plane has been asked to reserve for this leg.
+	Media bool `json:"media,omitempty"`
+}
+
+type sent struct {
+	Method mcptt.Method `json:"method"`
+	Seq    uint32       `json:"seq"`
+}
+
+// incomingDialog is the dialog that a first request opens.
+func incomingDialog(req *mcptt.Request, e envelope, tag string, side Side) *dialog {
+	return &dialog{
+		CallID: e.callID, Local: e.to + ";tag=" + tag, LocalTag: tag, Remote: e.from, RemoteTag: e.fromTag, Side: side,
+		Routes: slices.Collect(req.Header.Values("Record-Route")), NextRemoteSeq: uint64(e.seq) + 1,
+	}
+}
+
+// outgoingDialog is the dialog that our first request opens.
+func outgoingDialog(req *mcptt.Request, callID, tag string, side Side) *dialog {
+	first, _ := sipsyntax.CutList(cmp.Or(req.Header.Get("P-Asserted-Identity"), req.Header.Get("P-Preferred-Identity"), req.Header.Get("Contact")))
+	from, _ := sipsyntax.Address(first)
+	if !mcptt.URI(from).Valid() {
+		from = "sip:anonymous@anonymous.invalid"
+	}
+	to := "<" + string(req.URI) + ">"
+	return &dialog{CallID: callID, Local: "<" + from + ">;tag=" + tag, LocalTag: tag, Remote: to, First: to, Side: side}
+}
+
+// reachableFrom keeps the client side off the legs between servers.
+func (d *dialog) reachableFrom(side Side) bool { return d.Side == Users || side != Users }
+
+// join takes the peer's half of the dialog from a response.
+func (d *dialog) join(resp *mcptt.Response, e envelope) {
+	if d.RemoteTag != e.toTag {
+		d.RSeq = 0
+	}
+	d.Remote, d.RemoteTag = e.to, e.toTag
+	d.Routes = slices.Collect(resp.Header.Values("Record-Route"))
+	slices.Reverse(d.Routes)
+}
+
+// request completes a request, or returns nil for one that needs a dialog which the peer never joined.
+func (d *dialog) request(req *mcptt.Request) *mcptt.Request {
+	to, routes, seq := d.Remote, d.Routes, d.InviteSeq
+	switch first := d.First != ""; {
+	case first && (req.Method == mcptt.MethodCancel || req.Method == mcptt.MethodInvite || d.LocalSeq == 0):
+		to, routes = d.First, nil
+	case first && d.RemoteTag == "", d.CallID == "":
+		return nil
+	}
+	switch req.Method {
+	case mcptt.MethodAck:
+		d.AckTarget = req.URI
+	case mcptt.MethodCancel:
+	default:
+		d.LocalSeq++
+		seq = d.LocalSeq
+		d.await(req.Method, seq)
+	}
+
+	out := *req
+	out.Header = append(make(mcptt.Header, 0, len(routes)+len(req.Header)+7), mcptt.Field{Name: "Max-Forwards", Value: "70"})
+	for _, route := range routes {
+		out.Header = append(out.Header, mcptt.Field{Name: "Route", Value: route})
+	}
+	out.Header = append(appendEnvelope(out.Header, d.Local, to, d.CallID, seq, req.Method), req.Header...)
+	if req.Method == mcptt.MethodInvite {
+		d.InviteSeq, d.RSeq = seq, 0
+		out.Header = append(out.Header, mcptt.Field{Name: "Supported", Value: "100rel"})
+	}
+	return &out
+}
+
+// heeded is false for requests whose responses no engine looks at.
+func heeded(method mcptt.Method) bool {
+	return method != mcptt.MethodBye && method != mcptt.MethodCancel && method != mcptt.MethodInfo && method != mcptt.MethodPrack
+}
+
+func (d *dialog) await(method mcptt.Method, seq uint32) {
+	if heeded(method) {
+		d.settle(method)
+		d.Sent = append(d.Sent, sent{method, seq})
+	}
+}
+
+func (d *dialog) settle(method mcptt.Method) {
+	d.Sent = slices.DeleteFunc(slices.Clone(d.Sent), func(s sent) bool { return s.Method == method })
+}
+
+// prack acknowledges a reliable provisional response. fresh is false for one that we have had.
+func (d *dialog) prack(resp *mcptt.Response, e envelope) (prack *mcptt.Request, fresh bool) {
+	rseq, ok := sipsyntax.Seconds(resp.Header.Get("RSeq"))
+	target, _ := resp.Header.Contact()
+	if !ok || target == "" || !resp.Header.Has("Require", "100rel") {
+		return nil, true
+	}
+	if d.RSeq != 0 && rseq != d.RSeq+1 {
+		return nil, false
+	}
+	d.RSeq = rseq
+	rack := strconv.FormatUint(uint64(rseq), 10) + " " + strconv.FormatUint(uint64(e.seq), 10) + " INVITE"
+	return d.request(&mcptt.Request{Method: mcptt.MethodPrack, URI: target, Header: mcptt.Header{{Name: "RAck", Value: rack}}}), true
+}
+
+// take finds the request that a response answers, and forgets it if the response is final.
+// Of two with one method, the later is the event's own.
+func (d *dialog) take(resp *mcptt.Response) (asked, bool) {
+	for i, a := range slices.Backward(d.Asked) {
+		if a.Method != resp.Method {
+			continue
+		}
+		if !resp.Status.Provisional() {
+			d.Asked = slices.Delete(slices.Clone(d.Asked), i, i+1)
+		}
+		if a.Method == mcptt.MethodInvite && resp.Status.Success() {
+			d.AwaitedAck = uint64(a.Seq) + 1
+		}
+		return a, true
+	}
+	return asked{}, false
+}

@@ -1,0 +1,237 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+)
+
+// Receive takes one message. The host passes a request once, without its retransmissions, and
+// every response to the node's requests, a repeated 2xx included. It reports a request that timed
+// out as a 408, and one that it could not send as a 503, with the request's From, To, Call-ID and CSeq.
+//
+// The Result is to be carried out even with an error: it then holds the 500 for a request.
+// A message that ends or settles a call is kept, and tried again by Tick.
+func (n *Node) Receive(ctx context.Context, m mcptt.Message, from Side) (Result, error) {
+	result, err := n.receive(ctx, m, from, false)
+	if err == nil {
+		return result, nil
+	}
+	if worthRetrying(m) {
+		n.backlog.add(postponed{m, from, n.now()})
+	}
+	if req, ok := m.(*mcptt.Request); ok && req != nil {
+		e, _ := readEnvelope(req.Header)
+		failure := engine.Refuse("21.5.1", mcptt.StatusServerInternalError, 0, "our side failed")
+		result = n.report(n.refusal(&inbound{req, from, e}, engine.RFC3261, failure))
+	}
+	return result, err
+}
+
+// receive is Receive. late says that a request has had its 500 already.
+func (n *Node) receive(ctx context.Context, m mcptt.Message, from Side, late bool) (Result, error) {
+	if req, ok := m.(*mcptt.Request); ok && req != nil {
+		return n.receiveRequest(ctx, req, from, late)
+	}
+	if resp, ok := m.(*mcptt.Response); ok && resp != nil {
+		return n.receiveResponse(ctx, resp, from)
+	}
+	return Result{}, errors.New("node: the message is nil")
+}
+
+func trusted(side Side) bool { return side == Users || side == Servers || side == Self }
+
+func (n *Node) receiveRequest(ctx context.Context, req *mcptt.Request, from Side, late bool) (Result, error) {
+	e, fault := readEnvelope(req.Header)
+	in := &inbound{req, from, e}
+	if fault == "" && e.method != req.Method {
+		fault = "CSeq names another method than the request line"
+	}
+	switch {
+	case !trusted(from) || n.client != nil && from == Users:
+		return n.refuse(in, "RFC 3325", engine.Refuse("5", mcptt.StatusForbidden, 0, "the request comes from outside the trust domain"))
+	case fault != "":
+		return n.refuse(in, engine.RFC3261, engine.Refuse("8.1.1", mcptt.StatusBadRequest, 0, fault))
+	}
+	if refusal := unsupportedExtensions(req); refusal != nil {
+		return n.refuse(in, engine.RFC3261, refusal)
+	}
+	if e.toTag != "" || req.Method == mcptt.MethodCancel || req.Method == mcptt.MethodAck {
+		return n.receiveInDialog(ctx, in, late)
+	}
+	if _, repeated := n.invites.find(in.key()); repeated && req.Method == mcptt.MethodInvite {
+		return n.refuse(in, engine.RFC3261, engine.Refuse("8.2.2.2", mcptt.StatusLoopDetected, 0, "this INVITE has come by another path too"))
+	}
+	return n.route(ctx, in)
+}
+
+var supportedExtensions = []string{
+	"100rel", "answermode", "multiple-refer", "norefersub", "pref", "recipient-list-invite",
+	"recipient-list-message", "resource-priority", "tdialog", "timer",
+}
+
+func unsupportedExtensions(req *mcptt.Request) *engine.Refusal {
+	if req.Method == mcptt.MethodAck || req.Method == mcptt.MethodCancel || req.Method == mcptt.MethodBye {
+		return nil
+	}
+	var unsupported mcptt.Header
+	for tag := range req.Header.Values("Require") {
+		if !slices.Contains(supportedExtensions, strings.ToLower(tag)) && len(unsupported) < 16 {
+			unsupported = append(unsupported, mcptt.Field{Name: "Unsupported", Value: tag})
+		}
+	}
+	if unsupported == nil {
+		return nil
+	}
+	refusal := engine.Refuse("8.2.2.3", mcptt.StatusBadExtension, 0, "the request requires an extension that we do not have")
+	refusal.Header = unsupported
+	return refusal
+}
+
+func (n *Node) refuse(in *inbound, clause mcptt.Clause, refusal *engine.Refusal) (Result, error) {
+	return n.report(n.refusal(in, clause, refusal)), nil
+}
+
+// refusal answers a request that reaches no engine. An ACK is never answered.
+func (n *Node) refusal(in *inbound, clause mcptt.Clause, refusal *engine.Refusal) Result {
+	if in.req.Method == mcptt.MethodAck {
+		return Result{}
+	}
+	r := engine.Run{Env: &n.env}
+	r.At(clause, "")
+	resp := r.Reject(refusal)
+	return n.answer(in, r.Decision, resp)
+}
+
+func (n *Node) answer(in *inbound, d mcptt.Decision, resp *mcptt.Response) Result {
+	a := askedIn(in.req, in.envelope)
+	return Result{Decision: d, Send: []Outbound{{Message: a.answer(resp, in.callID, n.env.IDs.NewID()), To: in.side, SIPCallID: in.callID}}}
+}
+
+func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Result, error) {
+	id, leg, ours := cutTag(in.toTag)
+	if in.toTag == "" && in.method == mcptt.MethodCancel {
+		var at inviteLeg
+		at, ours = n.invites.find(in.key())
+		id, leg = at.call, at.leg
+	}
+	if !ours {
+		id = ""
+	}
+	return n.take(ctx, id, func(t *turn) error {
+		err := t.requestInDialog(in, leg)
+		if late {
+			t.result.Send = slices.DeleteFunc(t.result.Send, func(out Outbound) bool {
+				resp, is := out.Message.(*mcptt.Response)
+				return is && resp.Method == in.method && out.SIPCallID == in.callID
+			})
+		}
+		return err
+	})
+}
+
+func (t *turn) requestInDialog(in *inbound, leg mcptt.LegID) error {
+	d := t.before.dialog(leg)
+	known := d != nil && d.CallID == in.callID && d.reachableFrom(in.side) &&
+		(in.toTag == "" || in.toTag == d.LocalTag) && (in.fromTag == d.RemoteTag || d.First != "" && d.RemoteTag == "")
+	switch {
+	case !known, in.method == mcptt.MethodCancel && !slices.ContainsFunc(d.Asked, in.cancels):
+		t.result = t.n.refusal(in, engine.RFC3261, engine.Refuse("12.2.2", mcptt.StatusCallDoesNotExist, 0, "no such dialog or transaction"))
+		return nil
+	case in.method == mcptt.MethodAck:
+		if d.AwaitedAck != uint64(in.seq)+1 {
+			return nil
+		}
+		t.edit(leg).AwaitedAck = 0
+		return t.step(mcptt.Event{Leg: leg, Request: in.req})
+	case in.method != mcptt.MethodCancel && uint64(in.seq) < d.NextRemoteSeq:
+		t.result = t.n.refusal(in, engine.RFC3261, engine.Refuse("12.2.2", mcptt.StatusServerInternalError, 0, "the request is out of order"))
+		return nil
+	}
+	d = t.edit(leg)
+	d.NextRemoteSeq = max(d.NextRemoteSeq, uint64(in.seq)+1)
+	d.Asked = append(slices.Clip(d.Asked), askedIn(in.req, in.envelope))
+	if d.First != "" && in.method == mcptt.MethodNotify { // it overtook the 200, and opens the dialog (RFC 6665)
+		d.Remote, d.RemoteTag, d.First = in.from, in.fromTag, ""
+		d.Routes = slices.Collect(in.req.Header.Values("Record-Route"))
+	}
+	return t.step(mcptt.Event{Leg: leg, Request: in.req})
+}
+
+func (in *inbound) cancels(a asked) bool { return a.Method == mcptt.MethodInvite && a.Seq == in.seq }
+
+func (in *inbound) key() inviteKey { return inviteKey{in.callID, in.fromTag, in.seq} }
+
+func (n *Node) receiveResponse(ctx context.Context, resp *mcptt.Response, from Side) (Result, error) {
+	e, fault := readEnvelope(resp.Header)
+	id, leg, ours := cutTag(e.fromTag)
+	if !trusted(from) || fault != "" || !ours || resp.Status == mcptt.StatusTrying || !heeded(e.method) {
+		return Result{}, nil
+	}
+	if resp.Method != e.method {
+		resp = new(*resp)
+		resp.Method = e.method
+	}
+	return n.take(ctx, id, func(t *turn) error { return t.response(resp, e, leg, from) })
+}
+
+func (t *turn) response(resp *mcptt.Response, e envelope, leg mcptt.LegID, from Side) error {
+	d := t.before.dialog(leg)
+	known := d != nil && d.CallID == e.callID && d.LocalTag == e.fromTag
+	if known && !d.reachableFrom(from) {
+		return nil
+	}
+	if !known || !slices.Contains(d.Sent, sent{e.method, e.seq}) {
+		if e.method == mcptt.MethodInvite && resp.Status.Success() {
+			t.unexpectedOK(resp, e, from, known && d.First == "" && d.RemoteTag == e.toTag, d)
+		}
+		return nil
+	}
+	d = t.edit(leg)
+	if !resp.Status.Provisional() {
+		d.settle(e.method)
+	}
+	switch {
+	case d.First == "":
+	case resp.Status.Success():
+		d.join(resp, e)
+		d.First = ""
+	case !resp.Status.Provisional():
+		d.Remote, d.RemoteTag, d.Routes = d.First, "", nil
+	case e.toTag != "":
+		d.join(resp, e)
+	}
+	if resp.Status.Provisional() && e.method == mcptt.MethodInvite {
+		prack, fresh := d.prack(resp, e)
+		if t.sendRequest(d, prack); !fresh {
+			return nil
+		}
+	}
+	return t.step(mcptt.Event{Leg: leg, Response: resp})
+}
+
+// unexpectedOK acknowledges a 2xx that no engine waits for. Unless it is only a repeat in a
+// live dialog, it has opened one that nobody wants, so BYE follows (RFC 3261 section 13.2.2.4).
+func (t *turn) unexpectedOK(resp *mcptt.Response, e envelope, from Side, repeat bool, live *dialog) {
+	t.result.Decision.Clause, t.result.Decision.Step = engine.RFC3261, "13.2.2.4"
+	if repeat {
+		d := *live
+		d.InviteSeq = e.seq
+		t.sendRequest(&d, d.request(&mcptt.Request{Method: mcptt.MethodAck, URI: d.AckTarget}))
+		return
+	}
+	target, _ := resp.Header.Contact()
+	if target == "" {
+		return
+	}
+	// We no longer know which numbers the dialog has used since this INVITE.
+	const skipped = 1000
+	d := &dialog{CallID: e.callID, Local: e.from, Side: from, InviteSeq: e.seq, LocalSeq: e.seq + skipped}
+	d.join(resp, e)
+	t.sendRequest(d, d.request(&mcptt.Request{Method: mcptt.MethodAck, URI: target}))
+	t.sendRequest(d, d.request(&mcptt.Request{Method: mcptt.MethodBye, URI: target}))
+}

@@ -1,0 +1,43 @@
+package node
+
+import "github.com/mcptt-go/engines/mcptt"
+
+// Side is where a message comes from or goes to. Only the host can tell where one came from,
+// and all that a message asserts is believed on its word (RFC 3325).
+type Side int
+
+// The sides.
+const (
+	// Untrusted is anywhere else. Its requests get 403, and its responses are dropped.
+	Untrusted Side = iota
+	// Users is the SIP core, acting for clients. P-Asserted-Identity is believed, and first
+	// requests reach only the originating role.
+	Users
+	// Servers are other MCPTT functions inside the trust domain. For a [Client], it is the network.
+	Servers
+	// Self is another role of the same node. The host gives such a message straight back to Receive.
+	Self
+)
+
+// Result is what a node did with one message, timer or command. The store has it already.
+type Result struct {
+	// Role is empty if the node decided by itself, and Call if no call was touched.
+	Role Role
+	Call mcptt.CallID
+	// Decision explains the result. Of its instructions, only Notices are left for the host.
+	Decision mcptt.Decision
+	// Send is to be transmitted in order.
+	Send []Outbound
+}
+
+// Outbound is a Message or a Control.
+type Outbound struct {
+	// Message is complete, but for a request's Via. Its header belongs to the host.
+	Message mcptt.Message
+	// Control goes through the media plane to a client: see [Client.ReceiveControl].
+	Control *mcptt.Control
+	// To says which way it goes. For a response it is where the request came from.
+	To Side
+	// SIPCallID is the Call-ID of the message, or of the pre-established session for a Control.
+	SIPCallID string
+}

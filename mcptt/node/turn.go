@@ -1,0 +1,221 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/store"
+)
+
+// maxTurns bounds how often one event is decided anew because other nodes were first.
+const maxTurns = 64
+
+// turn is one attempt to take an event: load the call, decide, commit.
+type turn struct {
+	n     *Node
+	ctx   context.Context
+	env   mcptt.Env
+	media heldMedia
+
+	// before is nil if the call does not exist; after starts as a copy of it.
+	before   *record
+	revision store.Revision
+	after    record
+	result   Result
+	// changed says that there is something to commit.
+	changed bool
+
+	// opening is the event's request if it belongs to no leg yet.
+	opening *inbound
+	// answered are the first INVITEs that now have their final response.
+	answered []inviteKey
+}
+
+// inbound is a request with what the node knows about it.
+type inbound struct {
+	req  *mcptt.Request
+	side Side
+	envelope
+}
+
+// take runs decide on the call, and again if another node changes the call meanwhile.
+// id is empty for an event that begins a call or needs none.
+func (n *Node) take(ctx context.Context, id mcptt.CallID, decide func(*turn) error) (Result, error) {
+	defer n.locks.lock(id)()
+	var reserved []mediaLeg
+	var current *record
+	defer func() { n.releaseUnheld(ctx, reserved, current) }()
+	for range maxTurns {
+		t := &turn{n: n, ctx: ctx, env: n.env, media: heldMedia{MediaPlane: n.env.Media}}
+		t.env.Media = &t.media
+		var err error
+		if t.before, t.revision, err = n.load(ctx, id); err != nil {
+			return Result{}, err
+		}
+		if current = t.before; current != nil {
+			t.after, t.result.Role, t.result.Call = *current, current.role, id
+		}
+		if err = decide(t); err == nil {
+			err = t.commit()
+		}
+		if err == nil {
+			current = &t.after
+			return t.finish(), nil
+		}
+		if reserved = append(reserved, t.media.reserved...); !errors.Is(err, store.ErrConflict) {
+			return Result{}, err
+		}
+	}
+	return Result{}, fmt.Errorf("node: call %s kept changing: %w", id, store.ErrConflict)
+}
+
+// decided takes an engine's answer, and works it into the record and the messages to send.
+func (t *turn) decided(d mcptt.Decision, c call, err error) error {
+	if err != nil {
+		return err
+	}
+	t.changed, t.after.call, t.result.Decision = true, c, d
+	if c != nil {
+		t.result.Call = cmp.Or(t.result.Call, c.ID())
+	}
+	if t.opening != nil {
+		t.open(d.Leg)
+	}
+	now := t.n.now()
+	for _, change := range d.Timers {
+		if change.Stop {
+			t.after.timers.stop(change.Timer)
+		} else {
+			t.after.timers.start(runningTimer{change.Timer, now.Add(change.After)})
+		}
+	}
+	for _, out := range d.Send {
+		if err := t.send(out); err != nil {
+			return err
+		}
+	}
+	for _, held := range t.media.reserved {
+		if d := t.edit(held.leg); d != nil {
+			d.Media = true
+		}
+	}
+	for _, leg := range d.Closed {
+		t.after.dialogs = t.after.dialogs.Delete(leg)
+	}
+	return nil
+}
+
+// edit returns a leg's dialog for this turn to change, or nil.
+func (t *turn) edit(leg mcptt.LegID) *dialog {
+	d := t.after.dialog(leg)
+	if d != nil && d == t.before.dialog(leg) {
+		d = new(*d)
+		t.after.dialogs = t.after.dialogs.Set(leg, d)
+	}
+	t.changed = t.changed || d != nil
+	return d
+}
+
+func (t *turn) open(leg mcptt.LegID) {
+	in := t.opening
+	d := incomingDialog(in.req, in.envelope, newTag(cmp.Or(t.result.Call, "none"), leg, t.env.IDs), in.side)
+	d.Asked = []asked{askedIn(in.req, in.envelope)}
+	t.after.dialogs = t.after.dialogs.Set(leg, d)
+}
+
+func (t *turn) send(out mcptt.Outgoing) error {
+	d := t.edit(out.Leg)
+	if d == nil && out.Request != nil {
+		d = outgoingDialog(out.Request, t.env.IDs.NewID(), newTag(cmp.Or(t.result.Call, "none"), out.Leg, t.env.IDs), t.n.sideOf(out))
+		t.after.dialogs = t.after.dialogs.Set(out.Leg, d)
+	}
+	switch {
+	case d == nil:
+		return fmt.Errorf("node: %s sent on leg %d, which has no dialog", t.result.Decision.Clause, out.Leg)
+	case out.Control != nil:
+		t.result.Send = append(t.result.Send, Outbound{Control: out.Control, To: d.Side, SIPCallID: d.CallID})
+	case out.Request != nil:
+		t.sendRequest(d, d.request(out.Request))
+	default:
+		return t.respond(out.Leg, d, out.Response)
+	}
+	return nil
+}
+
+func (t *turn) sendRequest(d *dialog, req *mcptt.Request) {
+	if req != nil {
+		t.result.Send = append(t.result.Send, Outbound{Message: req, To: d.Side, SIPCallID: d.CallID})
+	}
+}
+
+func (t *turn) respond(leg mcptt.LegID, d *dialog, resp *mcptt.Response) error {
+	a, found := d.take(resp)
+	if !found {
+		return fmt.Errorf("node: %s answered a %s that leg %d is not waiting on", t.result.Decision.Clause, resp.Method, leg)
+	}
+	t.result.Send = append(t.result.Send, Outbound{Message: a.answer(resp, d.CallID, d.LocalTag), To: d.Side, SIPCallID: d.CallID})
+	if a.Method == mcptt.MethodInvite && !resp.Status.Provisional() {
+		t.answered = append(t.answered, inviteKey{d.CallID, d.RemoteTag, a.Seq})
+	}
+	if t.opening != nil && leg == t.result.Decision.Leg && resp.Status >= mcptt.StatusMultipleChoices {
+		t.after.dialogs = t.after.dialogs.Delete(leg)
+	}
+	return nil
+}
+
+func (t *turn) lives() bool { return t.after.call != nil && !t.after.call.Ended() }
+
+// wake is when the call needs attention. One without timers is looked at before a store drops it.
+func (t *turn) wake() time.Time {
+	if next, running := t.after.timers.next(); running {
+		return next.Due
+	}
+	return t.n.now().Add(engine.Lease / 2)
+}
+
+func (t *turn) commit() error {
+	change := store.Change{Previous: t.revision, Updates: t.result.Decision.Updates}
+	if t.lives() {
+		change.Next = store.Call{Revision: store.Revision(t.env.IDs.NewID()), State: new(t.after), Wake: t.wake()}
+	}
+	if t.lives() || t.before != nil {
+		change.ID = t.result.Call
+	}
+	if !t.changed || change.ID == "" && len(change.Updates) == 0 {
+		return nil
+	}
+	if err := t.n.store.Commit(t.ctx, change); err != nil {
+		return fmt.Errorf("node: storing call %s: %w", change.ID, err)
+	}
+	t.revision = change.Next.Revision
+	return nil
+}
+
+// finish does what may happen only once the store has the change.
+func (t *turn) finish() Result {
+	n, id := t.n, t.result.Call
+	t.media.release(t.ctx)
+	if _, timed := t.after.timers.next(); t.changed && t.lives() && (timed || n.client == nil) {
+		n.wakes.set(id, t.revision, t.wake(), n.now())
+	} else if t.changed {
+		n.wakes.remove(id)
+	}
+	if in := t.opening; t.changed && in != nil && in.method == mcptt.MethodInvite && !slices.Contains(t.answered, in.key()) {
+		n.invites.add(in.key(), inviteLeg{id, t.result.Decision.Leg, n.now()})
+	}
+	n.invites.remove(t.answered)
+	return n.report(t.result)
+}
+
+func (n *Node) report(r Result) Result {
+	if n.observe != nil && (r.Decision.Clause != "" || len(r.Send) > 0 || len(r.Decision.Notices) > 0) {
+		n.observe(r)
+	}
+	return r
+}
