@@ -8,6 +8,7 @@ package redisstore
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -102,6 +103,11 @@ func (s *Store) exchange(ctx context.Context, pipe redis.Pipeliner) error {
 	}
 	if harmless(err) {
 		return nil
+	}
+	// A cluster client takes a timeout for the caller's own, and would go on trying a master that
+	// has vanished until its next periodic reload, a minute later.
+	if cluster, ok := s.client.(interface{ ReloadState(context.Context) }); ok && !errors.Is(err, context.Canceled) {
+		cluster.ReloadState(context.WithoutCancel(ctx))
 	}
 	return fmt.Errorf("redisstore: %w", err)
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -163,14 +164,26 @@ func outage(t *testing.T, servers ...*testenv.Redis) {
 	apply(t, s, mcptt.Take, transfer)
 }
 
+// reloading counts how often a cluster client would be asked to look for new masters.
+type reloading struct {
+	redis.UniversalClient
+	reloads atomic.Int32
+}
+
+func (r *reloading) ReloadState(context.Context) { r.reloads.Add(1) }
+
+var _ interface{ ReloadState(context.Context) } = (*redis.ClusterClient)(nil)
+
 // The client's own read timeout is longer than the hang, so without ours every operation would succeed.
 func TestHang(t *testing.T) {
 	t.Parallel()
 	server := testenv.StartRedis(t)
-	s := redisstore.New(connect(t, server), redisstore.Options{})
+	client := &reloading{UniversalClient: connect(t, server)}
+	s := redisstore.New(client, redisstore.Options{})
 	require.NoError(t, s.Commit(t.Context(), store.Change{ID: "kept", Next: call("1"), Updates: updates(mcptt.Put, emergency, transfer)}))
 	server.Hang(2500 * time.Millisecond)
 	allFail(t, s)
+	assert.NotZero(t, client.reloads.Load())
 	recovers(t, s)
 	apply(t, s, mcptt.Take, transfer)
 }
