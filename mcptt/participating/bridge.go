@@ -1,6 +1,7 @@
 package participating
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -37,6 +38,8 @@ type callDetails struct {
 	// The rest is for a call over a pre-established session.
 	Refer              heldRefer `json:"refer,omitzero"`
 	AskedFirstToAnswer bool      `json:"asked_first_to_answer,omitempty"`
+	// AskedEmergency holds from a REFER for an emergency until the call's priority is next changed.
+	AskedEmergency bool `json:"asked_emergency,omitempty"`
 	// KeyPending says that the client has yet to accept the answering user's key.
 	KeyPending  bool              `json:"key_pending,omitempty"`
 	AnswerState mcptt.AnswerState `json:"answer_state,omitempty"`
@@ -69,9 +72,13 @@ func (s *state) onNetworkLeg(r *engine.Run, ev mcptt.Event) error {
 }
 
 func (s *state) onClientLeg(r *engine.Run, ev mcptt.Event) error {
+	remote := s.Client.Remote
 	outcome, err := s.Client.Handle(r, ev)
 	if err != nil {
 		return err
+	}
+	if s.preEstablished() && !s.Network.Active() && ev.Request != nil && s.Client.Active() && s.Client.Remote != remote {
+		s.Session.keepOffer(s.Client.Remote) // the client has modified its idle session
 	}
 	switch outcome.Kind {
 	case engine.Acknowledged:
@@ -128,6 +135,8 @@ func (s *state) callAccepted(r *engine.Run, ok *mcptt.Response) error {
 			return err
 		}
 		s.Client.Contact = engine.FocusContact(s.Call.Identity)
+		// The user may have joined a group that has a priority already.
+		s.Call.Priority = cmp.Or(engine.PriorityOf(ok.Body.Info), s.Call.Priority)
 	}
 	answer, err := s.Client.RelayedAnswer(r, s.Network.Remote)
 	if err != nil {
@@ -190,7 +199,7 @@ func (s *state) clientGone(r *engine.Run, farewell *mime.Info) {
 // releaseClient takes the client out of a call that is over at the network's end.
 func (s *state) releaseClient(r *engine.Run, farewell *mime.Info) {
 	if s.preEstablished() {
-		s.disconnect(r)
+		s.disconnect(r, s.parting())
 	} else {
 		s.Client.HangUp(r, farewell)
 	}
@@ -200,6 +209,7 @@ func (s *state) releaseClient(r *engine.Run, farewell *mime.Info) {
 func (s *state) endCall(r *engine.Run) {
 	s.stopTNP1(r)
 	s.deleteParticipation(r)
+	s.restoreDirection()
 	s.Call = callDetails{}
 }
 

@@ -92,8 +92,10 @@ func (s *state) step(r *engine.Run, ev mcptt.Event) error {
 		return s.noAnswer(r)
 	case ev.Timer == timerRenew:
 		return s.renewRecords(r)
+	case leg == mcptt.NewLeg && ev.Request != nil && ev.Request.Method == mcptt.MethodRefer:
+		return s.originate(r, ev.Request)
 	case leg == mcptt.NewLeg && ev.Request != nil && s.preEstablished():
-		return s.requestToSession(r, ev.Request)
+		return s.terminateOverSession(r, ev.Request)
 	case leg == s.Client.ID:
 		return s.onClientLeg(r, ev)
 	case leg == s.Network.ID:

@@ -101,6 +101,7 @@ func (t *termination) inviteClient(mode commencement) error {
 
 	if s.preEstablished() {
 		body.SDP = t.req.Body.SDP.Relay(t.Codec(), s.Client.Local.Endpoint())
+		s.Client.KeepDirection = s.Network.KeepDirection
 		s.Client.Reinvite(t.Run, header, body)
 		s.Network.AwaitAnswer(t.Run)
 		return nil

@@ -30,6 +30,10 @@ func (s *state) messageFromUser(r *engine.Run, req *mcptt.Request) error {
 	if err := engine.HasRecipient("target", targets); err != nil {
 		return err
 	}
+	if sender.User.Equal(mcptt.UserID(targets[0])) {
+		// The user would entitle themselves to a call that skips both sides' lists (reading 18).
+		return engine.Refuse("target", mcptt.StatusForbidden, mcptt.WarnNoCalledParty, "the resource list names the sender")
+	}
 	profile, err := r.Profile(sender.User)
 	if err != nil {
 		return err

@@ -28,6 +28,11 @@ func (s *state) changeFromClient(r *engine.Run, req *mcptt.Request) error {
 		asked: s.Call.Type, caller: mcptt.Binding{User: s.User}, targets: []mcptt.URI{cmp.Or(s.Call.Called, mcptt.URI(s.Call.Caller))},
 	}
 	o.info.SessionType, o.info.RequestURI, o.info.ClientID = s.Call.Type, mcptt.URI(s.Call.Group), s.Call.ClientID
+	o.dropUnchecked()
+	o.info.Transfer, o.info.Forwarding, o.info.AmbientType = mime.Absent, mime.Absent, ""
+	if engine.PriorityOf(&o.info) == mcptt.Normal {
+		o.offer = o.offer.WithoutImplicitRequest() // only an upgrade asks for the floor (6.4)
+	}
 	var err error
 	if o.profile, err = r.Profile(s.User); err != nil {
 		return err
@@ -61,7 +66,7 @@ func (s *state) passChange(r *engine.Run, from, to *engine.Leg, req *mcptt.Reque
 	r.At(s.Call.Clause, stepChange)
 	r.Decision.Action = mcptt.Forward
 	body.SDP = to.Local.WithKeyMessage(nil).WithoutImplicitRequest()
-	if floor, has := body.SDP.Floor(); has && req.Body.SDP.ImplicitFloorRequest() {
+	if floor, has := body.SDP.Floor(); has && req.Body.SDP.ImplicitFloorRequest() && engine.PriorityOf(body.Info) != mcptt.Normal {
 		floor.ImplicitRequest = true
 		body.SDP = body.SDP.WithFloor(floor)
 	}
@@ -89,7 +94,7 @@ func (s *state) changeAnswered(r *engine.Run, asker *engine.Leg, outcome engine.
 	if priority == s.Call.Priority {
 		return nil
 	}
-	s.Call.Priority = priority
+	s.Call.Priority, s.Call.AskedEmergency = priority, false
 	return s.connectLegs(r)
 }
 
@@ -107,7 +112,7 @@ func changedPriority(current mcptt.Priority, change *mime.Info) mcptt.Priority {
 func (s *state) infoFromNetwork(r *engine.Run, req *mcptt.Request) {
 	switch info := engine.PassedOn(req.Body.Info); {
 	case info == nil:
-	case s.Call.Clause == clauseRefer && s.Call.Priority == mcptt.Emergency:
+	case s.Call.AskedEmergency:
 		r.At(clauseRefer, "INFO/3")
 		s.notifyClient(r, info.Alert)
 	default:
@@ -122,7 +127,7 @@ func (s *state) infoFromClient(r *engine.Run, req *mcptt.Request) error {
 		return nil
 	}
 	r.At(s.Call.Clause, "INFO")
-	info.CallingUser = mcptt.URI(s.User)
+	info.CallingUser, info.CallingGroup = mcptt.URI(s.User), ""
 	if err := keepActiveAlias(r, s.User, info); err != nil {
 		return err
 	}

@@ -123,16 +123,24 @@ func (o *origination) run(clause mcptt.Clause, steps engine.Steps[*origination])
 	return steps.Run(o)
 }
 
-// dropUnchecked removes what only a private call is checked for (reading 10), and what an
-// ambient listening call has no use for.
+// dropUnchecked removes what nobody checks in this kind of call, and somebody might still believe.
 func (o *origination) dropUnchecked() {
-	if o.asked == mime.Private {
-		return
+	info := &o.info
+	if o.asked != mime.Private { // reading 10
+		o.answer, o.priv = mcptt.AnswerRequest{}, mcptt.AnswerRequest{}
+		info.Transfer, info.Forwarding = mime.Absent, mime.Absent
 	}
-	o.answer, o.priv = mcptt.AnswerRequest{}, mcptt.AnswerRequest{}
-	o.info.Transfer, o.info.Forwarding = mime.Absent, mime.Absent
-	if o.asked == mime.AmbientListening {
-		o.info.Emergency, o.info.Alert, o.info.CallToAlias = mime.Absent, mime.Absent, mime.Absent
+	if o.asked != mime.AmbientListening {
+		info.AmbientType = ""
+	}
+	switch {
+	case isGroup(o.asked):
+	case o.asked != mime.Private && o.asked != mime.FirstToAnswer:
+		info.Emergency, info.Alert, info.ImminentPeril = mime.Absent, mime.Absent, mime.Absent
+		info.CallToAlias, info.CalledAlias = mime.Absent, ""
+	case info.Emergency == mime.Absent:
+		// Only a group can be in imminent peril. Beside an emergency, the controlling function refuses it.
+		info.ImminentPeril = mime.Absent
 	}
 }
 

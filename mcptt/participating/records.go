@@ -13,11 +13,11 @@ import (
 var timerRenew = mcptt.Timer{Name: engine.TimerRenew}
 
 // mapFocus gives a group call the identity under which our users can rejoin and subscribe.
-// It follows from the controlling function's, so that all participants share one record.
+// It follows from the controlling function's and the group, so that its participants share one record.
 // The record is left to expire: a user who has left may come back.
 func (s *state) mapFocus(r *engine.Run) error {
 	s.Call.Focus = mcptt.SessionID(s.Network.Target)
-	sum := sha256.Sum256([]byte(s.Call.Focus.Key()))
+	sum := sha256.Sum256([]byte(s.Call.Focus.Key() + " " + s.Call.Group.Key()))
 	own := cmp.Or(r.Env.Identities.Originating, r.Env.Identities.Terminating)
 	s.Call.Identity = engine.SessionIdentity(own, hex.EncodeToString(sum[:12]))
 	now, err := r.Now()

@@ -58,7 +58,7 @@ func (s *state) refer(r *engine.Run, req *mcptt.Request) error {
 	o := &origination{Run: r, s: s, req: req}
 	referTo, _ := sipsyntax.Address(req.Header.Get("Refer-To"))
 	if method, _ := uri.Param(referTo, "method"); strings.EqualFold(method, string(mcptt.MethodBye)) {
-		o.refer.leaves = mcptt.SessionID(uri.WithoutParam(referTo, "method"))
+		o.refer.leaves = engine.SessionOf(mcptt.URI(uri.WithoutParam(referTo, "method")))
 		return o.run("6.3.2.1.7", leaveSteps)
 	}
 	o.readList(referTo)
@@ -125,6 +125,7 @@ func (o *origination) forwardReferral(step mcptt.Step) error {
 		return err
 	}
 	s.Call.Refer, s.Call.AskedFirstToAnswer = refer, o.asked == mime.FirstToAnswer
+	s.Call.AskedEmergency = s.Call.Priority == mcptt.Emergency
 	return nil
 }
 
@@ -185,9 +186,9 @@ func (h *heldRefer) refuse(r *engine.Run, resp *mcptt.Response) bool {
 	return true
 }
 
-// leaverKnown is callerKnown with 403 in place of 404.
-func (o *origination) leaverKnown(step mcptt.Step) error {
-	err := o.callerKnown(step)
+// leaverKnown refuses with 403 in place of 404. Leaving needs no right, so no profile is read.
+func (o *origination) leaverKnown(step mcptt.Step) (err error) {
+	o.caller, err = o.Sender(step, o.req)
 	if refusal := engine.AsRefusal(err); refusal != nil && refusal.Status == mcptt.StatusNotFound {
 		refusal.Status = mcptt.StatusForbidden
 	}
@@ -203,8 +204,7 @@ func (o *origination) leave(step mcptt.Step) error {
 	}
 	refer := o.openRefer()
 	refer.accept(o.Run)
-	s.Network.HangUp(o.Run, releaseReason(o.req.Body.Info))
-	s.releaseClient(o.Run, nil)
+	s.clientLeft(o.Run, releaseReason(o.req.Body.Info))
 	o.Accepted(step, 0)
 	return nil
 }

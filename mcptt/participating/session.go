@@ -1,6 +1,7 @@
 package participating
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -31,7 +32,7 @@ type session struct {
 	ClientTag string          `json:"client_tag,omitempty"`
 	// ServerTag is the host's, so we know it only from the ACK on.
 	ServerTag string `json:"server_tag,omitempty"`
-	// Offer is the client's first, which a REFER without SDP inherits.
+	// Offer is the client's latest for the session itself, which a REFER without SDP inherits.
 	Offer *mime.SDP `json:"offer,omitempty"`
 	// Draining are the Network legs of earlier calls that have not closed yet.
 	Draining []engine.Leg `json:"draining,omitempty"`
@@ -67,7 +68,7 @@ func (o *origination) openSession(step mcptt.Step) error {
 
 func (s *state) openSession(r *engine.Run, user mcptt.UserID) (answer *mime.SDP, err error) {
 	s.User, s.Client.User, s.Client.Contact = user, user, engine.FocusContact(s.Session.Identity)
-	s.Session.Offer = s.Client.Remote.WithKeyMessage(nil)
+	s.Session.keepOffer(s.Client.Remote)
 	if err := s.renewRecords(r); err != nil {
 		return nil, err
 	}
@@ -102,9 +103,13 @@ func (s *state) adopt(r *engine.Run, p mcptt.PreEstablishedSession) error {
 		return err
 	}
 	s.Session = session{Identity: p.Identity, Public: binding.Public, SIPCallID: p.SIPCallID, ClientTag: p.ClientTag, ServerTag: p.ServerTag}
-	s.Client = engine.Adopted(r, mcptt.FirstLeg, mcptt.URI(binding.Public), p.SDP)
+	s.Client = engine.Adopted(r, mcptt.FirstLeg, cmp.Or(mcptt.URI(binding.Public), mcptt.URI(p.User)), p.SDP)
 	s.Client.Local, err = s.openSession(r, p.User)
 	return err
+}
+
+func (p *session) keepOffer(offer *mime.SDP) {
+	p.Offer = offer.WithKeyMessage(nil).WithDirection(mime.SendReceive)
 }
 
 func (p *session) learnServerTag(ack mcptt.Header) {
@@ -171,10 +176,7 @@ func (s *state) carries(r *engine.Run, req *mcptt.Request) bool {
 		!s.Network.Active() && s.User.Equal(calledUser(req)) && s.Session.Offer.SameMedia(req.Body.SDP, r.Codec())
 }
 
-func (s *state) requestToSession(r *engine.Run, req *mcptt.Request) error {
-	if req.Method == mcptt.MethodRefer {
-		return s.originate(r, req)
-	}
+func (s *state) terminateOverSession(r *engine.Run, req *mcptt.Request) error {
 	r.At(clauseClassify, "")
 	if err := engine.Readable(req, mcptt.MethodInvite); err != nil {
 		return err
