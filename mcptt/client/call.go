@@ -152,6 +152,9 @@ func (r *run) establish(c *call, answer mcptt.AnswerState) error {
 
 // onDialog takes an event on the leg of an on-demand call.
 func (r *run) onDialog(c *call, ev mcptt.Event) error {
+	if err := r.keepsFloorControl(c, ev.Request); err != nil {
+		return err
+	}
 	outcome, err := c.Leg.Handle(&r.Run, ev)
 	if err != nil {
 		return err

@@ -109,7 +109,9 @@ type plane struct {
 func newPlane(w *world) *plane { return &plane{w, map[mcptt.LegID]mcptt.MediaConnection{}} }
 
 func (p *plane) Reserve(_ context.Context, r mcptt.MediaReservation) (mime.Endpoint, error) {
-	p.legs[r.Leg] = p.legs[r.Leg]
+	if _, held := p.legs[r.Leg]; !held {
+		p.legs[r.Leg] = mcptt.MediaConnection{}
+	}
 	return mime.Endpoint{Host: "192.0.2.1", SpeechPort: 4000, FloorPort: 4002}, p.fails("Reserve")
 }
 

@@ -264,17 +264,34 @@ func (r *run) clear(c *call, priority mcptt.Priority) {
 	}
 }
 
-// releasePriority takes the end of a call, unless another with the same party keeps the priority up.
+// releasePriority takes the end of a call, unless another with the same group keeps the priority up.
 func (r *run) releasePriority(c *call) {
 	r.deny(c)
-	keepsUp := func(other *call) bool {
-		return other.Priority != mcptt.Normal &&
-			(other.Group.Equal(c.Group) || slices.ContainsFunc(c.parties(), mcptt.URI(other.Peer).Equal) && other.isPrivate())
-	}
-	if r.s.find(keepsUp) == nil {
+	r.releasePrivate()
+	if c.isGroup() && r.s.find(func(other *call) bool { return other.Priority != mcptt.Normal && other.Group.Equal(c.Group) }) == nil {
 		r.fire(c, mcptt.Emergency, released)
 		r.fire(c, mcptt.ImminentPeril, released)
 		r.fireAlert(c, released)
+	}
+}
+
+// releasePrivate releases the machines of each user with whom no call is left to keep them up:
+// the calls have ended, or went to somebody else.
+func (r *run) releasePrivate() {
+	for key := range r.s.Private {
+		with := func(c *call) bool {
+			return slices.ContainsFunc(c.parties(), func(party mcptt.URI) bool { return party.Key() == key })
+		}
+		urgent := func(c *call) bool { return with(c) && (c.Priority != mcptt.Normal || c.Asked.Priority != mcptt.Normal) }
+		update(&r.s.Private, key, func(s *PrivateState) {
+			if r.s.find(urgent) == nil {
+				mepcTable.fire(&s.MEPC, released)
+				meppTable.fire(&s.MEPP, released)
+			}
+			if r.s.find(with) == nil {
+				mpeaTable.fire(&s.MPEA, released)
+			}
+		})
 	}
 }
 

@@ -45,6 +45,7 @@ func (r *run) identify(c *call, peer mcptt.UserID) {
 	r.fireAsked(c, refused)
 	c.Peer = peer
 	r.fireAsked(c, requested)
+	r.releasePrivate()
 }
 
 // onRefused takes a 300 to 699 for our INVITE or REFER.

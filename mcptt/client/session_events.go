@@ -24,6 +24,9 @@ func (r *run) onSession(ev mcptt.Event) error {
 		ev.Request = new(*ev.Request)
 		ev.Request.Body.Info = &mime.Info{}
 	}
+	if err := r.keepsFloorControl(c, ev.Request); err != nil {
+		return err
+	}
 	local, remote := s.Leg.Local, s.Leg.Remote
 	outcome, err := s.Leg.Handle(&r.Run, ev)
 	if err != nil {
