@@ -29,24 +29,14 @@ type Network struct {
 	reached map[string]*Phone
 	// parties says who is at the two ends of each SIP Call-ID.
 	parties map[string][2]*party
+	// lanes names those ends, for a message that reaches no role since its call is over.
+	lanes map[string][2]string
 
 	queue, held []*Hop
 	trace       Trace
 	branches    int
 	err         error
 }
-
-// Fate is what happens to an intercepted message.
-type Fate int
-
-// The fates.
-const (
-	Deliver Fate = iota
-	// Drop loses the message for good.
-	Drop
-	// Hold keeps it until [Network.Release].
-	Hold
-)
 
 // party is a node or a client, as the network sees it.
 type party struct {
@@ -69,7 +59,10 @@ type server struct {
 // NewNetwork starts a node with all roles for each system. Set their Envs up before; users,
 // profiles and groups may change at any time. The systems must share a clock: see [System.AddPartner].
 func NewNetwork(system *System, partners ...*System) *Network {
-	n := &Network{clock: system.Clock, start: system.Clock.Now(), reached: map[string]*Phone{}, parties: map[string][2]*party{}}
+	n := &Network{
+		clock: system.Clock, start: system.Clock.Now(),
+		reached: map[string]*Phone{}, parties: map[string][2]*party{}, lanes: map[string][2]string{},
+	}
 	for i, s := range append([]*System{system}, partners...) {
 		served, err := node.New(node.Config{Env: *s.Env, Store: s.Store})
 		if n.fail(err); err != nil {
@@ -114,7 +107,7 @@ func (n *Network) Advance(d time.Duration) {
 			if len(result.Send) > 0 || len(result.Decision.Notices) > 0 {
 				n.note(Entry{From: next.lane(result.Role), Note: "timer"})
 			}
-			n.carryOut(next, result)
+			n.carryOut(next, next.lane(result.Role), result)
 		}
 		n.settle()
 	}
@@ -176,8 +169,7 @@ func (p *party) lane(role node.Role) string {
 }
 
 // carryOut puts a result's messages on their way.
-func (n *Network) carryOut(from *party, result node.Result) {
-	lane := from.lane(result.Role)
+func (n *Network) carryOut(from *party, lane string, result node.Result) {
 	for _, notice := range result.Decision.Notices {
 		from.phone.Notices = append(from.phone.Notices, notice)
 		n.note(Entry{From: lane, Notice: &notice})
@@ -275,7 +267,7 @@ func (n *Network) deliver(hop *Hop) {
 	}
 	entry.To = n.laneOf(hop, result.Role)
 	n.note(entry)
-	n.carryOut(hop.to, result)
+	n.carryOut(hop.to, entry.To, result)
 }
 
 // bounce answers a request for somebody who is not on the network, as a SIP core would.
@@ -284,23 +276,20 @@ func (n *Network) bounce(hop *Hop) {
 		n.note(Entry{From: hop.From, Note: "nobody is at " + string(req.URI)})
 		result, err := hop.from.receiver.Receive(context.Background(), Reply(mcptt.Outgoing{Request: req}, mcptt.StatusNotFound).Response, node.Servers)
 		n.fail(err)
-		n.carryOut(hop.from, result)
+		n.carryOut(hop.from, hop.From, result)
 	}
 }
 
-// laneOf names who received a message. The answer to a BYE reaches no role, since its call is
-// over, so it is drawn to the role that sent the request.
 func (n *Network) laneOf(hop *Hop, role node.Role) string {
-	if role != "" || hop.to.phone != nil {
-		return hop.to.lane(role)
-	}
-	for _, earlier := range slices.Backward(n.trace) {
-		if earlier.Message != nil && header(earlier.Message).Get("Call-ID") == hop.out.SIPCallID {
-			if earlier.From == hop.From {
-				return earlier.To
-			}
-			return earlier.From
-		}
+	ends, known := n.lanes[hop.out.SIPCallID]
+	switch {
+	case !known:
+		n.lanes[hop.out.SIPCallID] = [2]string{hop.From, hop.to.lane(role)}
+	case role != "" || hop.to.phone != nil:
+	case ends[0] == hop.From:
+		return ends[1]
+	default:
+		return ends[0]
 	}
 	return hop.to.lane(role)
 }
@@ -308,40 +297,4 @@ func (n *Network) laneOf(hop *Hop, role node.Role) string {
 func (n *Network) note(e Entry) {
 	e.At = n.clock.Now().Sub(n.start)
 	n.trace = append(n.trace, e)
-}
-
-// Hop is a message, or a control message of the media plane, on its way.
-type Hop struct {
-	// From is a user's name or a role.
-	From    string
-	Message mcptt.Message
-	Control *mcptt.Control
-	// Cause is the decision that sent it.
-	Cause mcptt.Decision
-
-	from, to *party
-	out      node.Outbound
-}
-
-// Is reports whether the hop is a request with this method.
-func (h *Hop) Is(method mcptt.Method) bool {
-	req, ok := h.Message.(*mcptt.Request)
-	return ok && req.Method == method
-}
-
-// Answers reports whether the hop is a response with this status to a request with this method.
-func (h *Hop) Answers(method mcptt.Method, status mcptt.Status) bool {
-	resp, ok := h.Message.(*mcptt.Response)
-	return ok && resp.Method == method && resp.Status == status
-}
-
-// side is where the hop comes from, as its receiver's host would tell.
-func (h *Hop) side() node.Side {
-	switch {
-	case h.from == h.to:
-		return node.Self
-	case h.from.phone != nil:
-		return node.Users
-	}
-	return node.Servers
 }

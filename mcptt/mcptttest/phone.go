@@ -77,7 +77,7 @@ func (p *Phone) Do(command client.Command) mcptt.LegID {
 	if err != nil {
 		n.fail(fmt.Errorf("%s: %s: %w", p.name, name, err))
 	}
-	n.carryOut(&p.party, result)
+	n.carryOut(&p.party, p.name, result)
 	n.settle()
 	return result.Decision.Leg
 }

@@ -68,16 +68,24 @@ func (e Entry) Summary() string {
 
 // Source names the clause and step that sent the entry's message, or is empty.
 func (e Entry) Source() string {
-	switch d := e.Cause; {
-	case d.Clause == "":
+	clause, step := string(e.Cause.Clause), string(e.Cause.Step)
+	received, number, paragraph := strings.Cut(step, "/")
+	switch {
+	case clause == "":
 		return ""
-	case d.Step == "":
-		return "[" + string(d.Clause) + "]"
-	case strings.HasPrefix(string(d.Clause), "RFC"):
-		return fmt.Sprintf("[%s section %s]", d.Clause, d.Step)
+	case step == "":
+	case strings.HasPrefix(clause, "RFC"):
+		clause += " section " + step
+	case paragraph:
+		clause += " on " + received + ", step " + number
+	case step == "200", step == "300", step == "18x", step == "4xx":
+		clause += " on " + step
+	case '0' <= step[0] && step[0] <= '9':
+		clause += " step " + step
 	default:
-		return fmt.Sprintf("[%s step %s]", d.Clause, d.Step)
+		clause += ": " + step
 	}
+	return "[" + clause + "]"
 }
 
 func (e Entry) label() string {
@@ -94,11 +102,6 @@ func (e Entry) label() string {
 		return "a message"
 	}
 	return "media " + string(e.Control.Kind)
-}
-
-func header(m mcptt.Message) mcptt.Header {
-	h, _ := content(m)
-	return h
 }
 
 func content(m mcptt.Message) (mcptt.Header, mime.Body) {
@@ -154,7 +157,7 @@ func (e Entry) details() words {
 		}
 		w.add(true, "to %s", strings.Join(names, "+"))
 	}
-	w.add(h.AnswerMode().Mode != "", "%s", h.AnswerMode().Mode)
+	w.add(h.AnswerMode().Mode != "", "answer %s", h.AnswerMode().Mode)
 	w.add(h.PrivAnswerMode().Mode != "", "forced %s", h.PrivAnswerMode().Mode)
 	w.add(h.Get("Resource-Priority") != "", "%s", h.Get("Resource-Priority"))
 	w.add(h.AnswerState() != "", "%s", h.AnswerState())
