@@ -1,0 +1,107 @@
+package sipgohost
+
+import (
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/node"
+)
+
+// Config says where a Host listens, whom it trusts and where it sends.
+type Config struct {
+	// Listen faces the SIP core; by default on 127.0.0.1:5060. What a server takes here from a
+	// trusted address comes from node.Users, and what a client takes from node.Servers.
+	Listen Listener
+	// NextHop is the SIP core. Without one, a request for it fails with 503.
+	NextHop Hop
+
+	// PeerListen faces other MCPTT servers, and is off by default. What it takes from a trusted
+	// address comes from node.Servers, and can open a user's microphone.
+	PeerListen Listener
+	// Peers need PeerListen. The first that matches a request's URI gets it.
+	Peers []Peer
+
+	// TLS serves both for listening and for dialling.
+	TLS *tls.Config
+	// Limits bound each message that is received.
+	Limits mcptt.Limits
+	// MaxTransactions is the number past which a first request gets 503; by default 500,000.
+	MaxTransactions int
+	// Control, if set, hands a Control to the media plane. It is called in order with the SIP
+	// messages of the same Call-ID, which wait for it.
+	Control func(node.Outbound)
+	// Logger defaults to slog.Default. It is never given a body.
+	Logger *slog.Logger
+}
+
+// Listener is one side's addresses, each an IP address and port. Port 0 picks a free one.
+type Listener struct {
+	// Addr takes UDP and TCP, and TLSAddr takes TLS. One of them may be empty.
+	Addr, TLSAddr string
+	// Advertise is the host name or address in our Via and Record-Route; by default the one we
+	// listen on. It is needed when that is a wildcard.
+	Advertise string
+	// Trusted are the addresses that are believed, and the only ones that we send requests to;
+	// by default loopback.
+	Trusted []netip.Prefix
+}
+
+// Peer is another MCPTT server.
+type Peer struct {
+	// Identity is a service identity, and covers the session identities made from it.
+	// Empty matches every request.
+	Identity mcptt.URI
+	Hop      Hop
+}
+
+// Transport is a SIP transport, spelt as in Via.
+type Transport string
+
+// The transports.
+const (
+	UDP Transport = "UDP"
+	TCP Transport = "TCP"
+	TLS Transport = "TLS"
+)
+
+func readTransport(name string) (Transport, bool) {
+	t := Transport(strings.ToUpper(name))
+	return t, t == UDP || t == TCP || t == TLS
+}
+
+// Hop is somewhere to send requests.
+type Hop struct {
+	Addr netip.AddrPort
+	// Transport is UDP by default. A request of more than 1,300 bytes then goes by TCP.
+	Transport Transport
+	// ServerName is what a TLS certificate must name; by default the IP address.
+	ServerName string
+}
+
+// ParseHop reads "host:port", with "udp:", "tcp:" or "tls:" before it if wanted.
+// A host name is looked up now, once.
+func ParseHop(s string) (Hop, error) {
+	hop, address := Hop{Transport: UDP}, s
+	if name, rest, _ := strings.Cut(s, ":"); strings.Contains(rest, ":") {
+		if t, known := readTransport(name); known {
+			hop.Transport, address = t, rest
+		}
+	}
+	resolved, err := net.ResolveTCPAddr("tcp", address)
+	if err != nil {
+		return Hop{}, fmt.Errorf("sipgohost: %w", err)
+	}
+	if hop.Addr = plain(resolved.AddrPort()); !hop.Addr.IsValid() || hop.Addr.Port() == 0 {
+		return Hop{}, fmt.Errorf("sipgohost: %q needs both a host and a port", s)
+	}
+	hop.ServerName, _, _ = net.SplitHostPort(address)
+	return hop, nil
+}
+
+// plain writes an IPv4 address as one, so that it matches IPv4 prefixes.
+func plain(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }

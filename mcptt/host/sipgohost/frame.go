@@ -1,0 +1,187 @@
+package sipgohost
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"errors"
+	"io"
+	"net"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+)
+
+// defaultMessageBytes is that of mcptt.Limits.
+const defaultMessageBytes = 1 << 20
+
+func (h *Host) readDatagrams(g *gate) {
+	buf := make([]byte, 1<<16)
+	for {
+		n, source, err := g.udp.ReadFromUDPAddrPort(buf)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err == nil && len(bytes.Trim(buf[:n], "\r\n\x00")) > 0 { // anything else is a keep-alive
+			h.receive(path{gate: g, hop: Hop{Addr: plain(source), Transport: UDP}}, buf[:n])
+		}
+	}
+}
+
+// readStream returns when the connection ends, or when it is no longer clear where a message does.
+func (h *Host) readStream(s *stream, conn net.Conn) {
+	from := path{gate: s.gate, hop: Hop{Addr: s.addr, Transport: s.transport}, stream: s}
+	f := framer{r: bufio.NewReaderSize(conn, readBuffer), most: cmp.Or(h.config.Limits.MessageBytes, defaultMessageBytes)}
+	for {
+		_ = conn.SetReadDeadline(time.Time{})
+		if f.skipKeepAlives(func() { s.write(packet{wire: []byte("\r\n")}) }) != nil {
+			return
+		}
+		_ = conn.SetReadDeadline(time.Now().Add(ioTimeout))
+		wire, err := f.next()
+		var fault *mcptt.Fault
+		switch {
+		case err == nil:
+			h.receive(from, wire)
+		case !errors.As(err, &fault):
+			return
+		default:
+			if h.unreadable(from, wire, fault); !f.skipBody() {
+				return
+			}
+		}
+	}
+}
+
+// framer cuts a stream into messages (RFC 3261 section 18.3).
+type framer struct {
+	r    *bufio.Reader
+	most int
+	buf  bytes.Buffer
+	// unread is the length of a body that was too large to take.
+	unread int64
+}
+
+// skipKeepAlives waits for a message to begin, and answers each double CRLF (RFC 5626).
+func (f *framer) skipKeepAlives(pong func()) error {
+	for lines := 0; ; {
+		c, err := f.r.ReadByte()
+		switch {
+		case err != nil:
+			return err
+		case c == '\n':
+			if lines++; lines%2 == 0 {
+				pong()
+			}
+		case c != '\r':
+			return f.r.UnreadByte()
+		}
+	}
+}
+
+// next returns a message, valid until the next call. With a *mcptt.Fault it returns the header.
+func (f *framer) next() ([]byte, error) {
+	if f.buf.Reset(); f.buf.Cap() > readBuffer {
+		f.buf = bytes.Buffer{}
+	}
+	for start := 0; ; {
+		part, err := f.r.ReadSlice('\n')
+		if f.buf.Write(part); f.buf.Len() > f.most {
+			return f.buf.Bytes(), f.tooLarge()
+		}
+		if errors.Is(err, bufio.ErrBufferFull) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		if line := f.buf.Bytes()[start:]; string(line) == "\r\n" || string(line) == "\n" {
+			break
+		}
+		start = f.buf.Len()
+	}
+	length, known := contentLength(f.buf.Bytes())
+	switch {
+	case !known:
+		return f.buf.Bytes(), &mcptt.Fault{Status: mcptt.StatusBadRequest, Cause: "a message on a stream needs one Content-Length"}
+	case length > int64(f.most-f.buf.Len()):
+		f.unread = length
+		return f.buf.Bytes(), f.tooLarge()
+	}
+	_, err := io.CopyN(&f.buf, f.r, length)
+	return f.buf.Bytes(), err
+}
+
+func (f *framer) tooLarge() *mcptt.Fault {
+	return &mcptt.Fault{Status: mcptt.StatusMessageTooLarge, Cause: "the message has more than " + strconv.Itoa(f.most) + " bytes"}
+}
+
+// skipBody saves a connection, which many calls may share, from one message that was too large.
+func (f *framer) skipBody() bool {
+	skipped, err := io.CopyN(io.Discard, f.r, f.unread)
+	f.unread = 0
+	return skipped > 0 && err == nil
+}
+
+func contentLength(head []byte) (length int64, known bool) {
+	for field := range fields(head) {
+		if name, value := cutField(field); isNamed(name, "Content-Length", "l") {
+			n, ok := sipsyntax.Seconds(string(bytes.TrimSpace(value)))
+			if !ok || known && int64(n) != length {
+				return 0, false
+			}
+			length, known = int64(n), true
+		}
+	}
+	return length, known
+}
+
+// fields yields the header fields after the start line, each with its folded lines and line end.
+func fields(message []byte) func(yield func([]byte) bool) {
+	return func(yield func([]byte) bool) {
+		_, rest, _ := bytes.Cut(message, []byte("\n"))
+		for len(rest) > 0 && rest[0] != '\n' && !bytes.HasPrefix(rest, []byte("\r\n")) {
+			end := 0
+			for end == 0 || end < len(rest) && (rest[end] == ' ' || rest[end] == '\t') {
+				i := bytes.IndexByte(rest[end:], '\n')
+				if i < 0 {
+					return
+				}
+				end += i + 1
+			}
+			if !yield(rest[:end]) {
+				return
+			}
+			rest = rest[end:]
+		}
+	}
+}
+
+func cutField(field []byte) (name, value []byte) {
+	name, value, _ = bytes.Cut(field, []byte(":"))
+	return bytes.TrimRight(name, " \t"), value
+}
+
+func isNamed(name []byte, names ...string) bool {
+	return slices.ContainsFunc(names, func(n string) bool { return len(n) == len(name) && bytes.EqualFold(name, []byte(n)) })
+}
+
+// salvage reads, from a request that cannot be parsed, what a refusal must repeat. It may return nil.
+func salvage(wire []byte) *mcptt.Request {
+	wire = bytes.TrimLeft(wire, "\r\n")
+	method, _, _ := bytes.Cut(wire, []byte(" "))
+	if !sipsyntax.IsToken(string(method)) {
+		return nil
+	}
+	kept := slices.Concat(method, []byte(" sip:unreadable.invalid SIP/2.0\r\n"))
+	for field := range fields(wire) {
+		if name, _ := cutField(field); isNamed(name, "Via", "v", "From", "f", "To", "t", "Call-ID", "i", "CSeq") {
+			kept = append(kept, field...)
+		}
+	}
+	req, _ := mcptt.ParseRequest(kept)
+	return req
+}
