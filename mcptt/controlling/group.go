@@ -37,7 +37,8 @@ func AdoptGroup(ctx context.Context, env *mcptt.Env, call mcptt.OngoingCall) (mc
 	return groupResult(conference.Adopt(ctx, env, call))
 }
 
-// Step takes the call's next event. On a refusal or an error it returns the call as it was.
+// Step takes the call's next event. If it refuses the event's request, or fails, it returns the
+// call as it was.
 //
 // On mcptt.NewLeg, an INVITE to Identities.Group joins the call, an INVITE to its session identity
 // rejoins it (10.1.1.4.5.1), and a SUBSCRIBE asks for its conference events. If the call has been

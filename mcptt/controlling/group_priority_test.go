@@ -215,3 +215,13 @@ func TestClause_10_1_2_4_1_1_PriorityInvitesAbsentMembers(t *testing.T) {
 	w.Sent("1:200 2:INVITE 5:INVITE")
 	assert.EqualValues(t, ct.User("cy"), w.Info("5:INVITE").RequestURI)
 }
+
+func TestClause_6_3_3_1_13_DocumentDeletedInMidCall(t *testing.T) {
+	w := groupUp(t, ct.New(t), ct.Emergency)
+	delete(w.Docs, ct.Team)
+	w.Request(1, ct.Invite("ann", ct.NoEmergency))
+	w.Sent("1:200 2:INVITE 3:INVITE")
+	w.Bare(mcptt.MethodAck, 1)
+	w.Request(1, ct.Invite("ann", ct.Emergency))
+	w.Decided("reject 403/0 6.3.3.1.13 raise")
+}

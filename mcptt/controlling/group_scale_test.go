@@ -29,12 +29,10 @@ func groupWholeCall(tb testing.TB, members int) func() {
 	ctx, invite := context.Background(), ct.Invite("u0")
 	responses := []*mcptt.Response{ct.Response(183), ct.Response(200)}
 	return func() {
-		d, call, err := controlling.Group(ctx, &w.Env, invite)
+		_, call, err := controlling.Group(ctx, &w.Env, invite)
 		for _, resp := range responses {
-			for _, out := range d.Send {
-				if err == nil {
-					_, call, err = call.Step(ctx, &w.Env, mcptt.Event{Leg: out.Leg, Response: resp})
-				}
+			for i := 0; i < members && err == nil; i++ {
+				_, call, err = call.Step(ctx, &w.Env, mcptt.Event{Leg: mcptt.LegID(i + 2), Response: resp})
 			}
 		}
 		if n := len(call.Participants()); err != nil || n != members+1 {

@@ -131,3 +131,11 @@ func TestClause_10_1_3_TemporaryGroup(t *testing.T) {
 	w.Sent("2:200 7:SUBSCRIBE 4:NOTIFY 6:NOTIFY")
 	w.Roster("6:NOTIFY", "full 4: ann bob")
 }
+
+func TestClause_10_1_1_4_1_2_RefusedURIListWithoutMembers(t *testing.T) {
+	w := groupTemporary(t)
+	w.Answer(2, 403, mcptt.Field{Name: "P-Refused-URI-List", Value: "<" + string(groupForeign) + ">"})
+	w.Sent("")
+	w.Answer(3, 486)
+	w.Decided("reject 486/0 10.1.1.4.2 refused")
+}

@@ -19,7 +19,8 @@ type Call struct{ carrier }
 // Ongoing is a group's call: a controlling.GroupCall or a Call.
 type Ongoing interface{ conference.Ongoing }
 
-// Step takes the call's next event. On a refusal or an error it returns the call as it was.
+// Step takes the call's next event. If it refuses the event's request, or fails, it returns the
+// call as it was.
 //
 // On mcptt.NewLeg it takes our own users' joins, rejoins and conference subscriptions, as a
 // controlling.GroupCall does. When the partner leaves, a prearranged call that it initiated is

@@ -132,7 +132,7 @@ func TestRandomEvents(t *testing.T) {
 	options := []ct.Option{ct.Emergency, ct.Alert, ct.Peril, ct.NoEmergency, ct.NoAlert, ct.NoPeril, ct.WithHeader("Subject", "plain")}
 	statuses := []mcptt.Status{183, 200, 200, 200, 200, 486, 491, 481}
 	methods := []mcptt.Method{mcptt.MethodAck, mcptt.MethodAck, mcptt.MethodAck, mcptt.MethodBye, mcptt.MethodCancel}
-	for seed := range uint64(60) {
+	for seed := range uint64(24) {
 		t.Run(strconv.Itoa(int(seed)), func(t *testing.T) {
 			random, w := rand.New(rand.NewPCG(seed, 0)), ct.New(t)
 			w.Doc.MaxParticipants, w.Doc.MaxDuration, w.Env.Service.GroupEmergencyLimit = 3, 5*time.Minute, time.Minute

@@ -137,9 +137,9 @@ func (f *Focus) onNewLeg(req *mcptt.Request) error {
 // conclude does what follows from any event, so that no procedure can forget it.
 func (f *Focus) conclude() error {
 	var err error
-	switch {
-	case f.Setup.Leg == 0:
-	case f.Setup.Leg == f.Partner.Leg:
+	switch f.Setup.Leg {
+	case 0:
+	case f.Partner.Leg:
 		err = f.role.Waiting(f, f.progress)
 	default:
 		err = f.settle()
