@@ -78,7 +78,8 @@ func one[R mcptt.Record](s *Store, kind layout.Kind, id string) (R, error) {
 	s.mu.RLock()
 	found, ok := s.records.byKey[kind][id]
 	s.mu.RUnlock()
-	if !ok || !layout.Live(found.value.record, s.clock.Now()) {
+	// This is the hot path, so a record without an expiry is spared the clock.
+	if !ok || !found.value.record.Expiry().IsZero() && !layout.Live(found.value.record, s.clock.Now()) {
 		var none R
 		return none, mcptt.ErrNotFound
 	}
