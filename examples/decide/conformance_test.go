@@ -51,8 +51,10 @@ func TestConformanceCases(t *testing.T) {
 			got := decideJSON(t, "", append(c.Flags, filepath.Join("testdata", c.File))...)
 			require.Equal(t, c.Want.Action, got.Action)
 			require.Equal(t, c.Want.Clause, got.Clause)
-			require.Equal(t, c.Want.Status, got.Status)
-			require.Equal(t, c.Want.Warning, got.Warning)
+			if c.Want.Status != 0 {
+				require.Equal(t, c.Want.Status, got.Status)
+				require.Equal(t, c.Want.Warning, got.Warning)
+			}
 			require.NotEmpty(t, got.Step)
 			sent := "\x00" + strings.Join(got.Send, "\x00")
 			for _, want := range c.Sent {

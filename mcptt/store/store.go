@@ -20,7 +20,8 @@ type Store interface {
 type Calls interface {
 	// Load returns a call, or mcptt.ErrNotFound.
 	Load(ctx context.Context, id mcptt.CallID) (Call, error)
-	// Commit makes a change, or returns ErrConflict and makes none of it.
+	// Commit makes a change, or returns ErrConflict and makes none of it. After any other error
+	// the change may still have been made, whole; such a call is then ended by its timers.
 	Commit(ctx context.Context, change Change) error
 	// Due returns up to limit calls whose Wake is at or before the time.
 	Due(ctx context.Context, before time.Time, limit int) ([]mcptt.CallID, error)
@@ -38,7 +39,7 @@ type Call struct {
 	Revision Revision
 	State    State
 	// Wake is when the call's next timer expires. A store may drop a call that nobody has
-	// attended to for a day after that.
+	// attended to for a day after that. A zero Wake is never due.
 	Wake time.Time
 }
 
