@@ -122,9 +122,10 @@ func Targets(list *mime.ResourceList) []mcptt.URI {
 	targets := make([]mcptt.URI, 0, len(list.Entries))
 	seen := make(map[string]bool, len(list.Entries))
 	for _, entry := range list.Entries {
+		entry = bare(entry)
 		if key := entry.Key(); !seen[key] {
 			seen[key] = true
-			targets = append(targets, bare(entry))
+			targets = append(targets, entry)
 		}
 	}
 	return targets

@@ -1,10 +1,13 @@
 package engine
 
 import (
+	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
+	"unicode/utf8"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -60,16 +63,22 @@ func KeepRequest(req *mcptt.Request) *Kept[*mcptt.Request] {
 	return &both.kept
 }
 
-// KeepResponse holds on to a copy of resp, without the parts that we do not decode:
-// they may be binary, which JSON would damage.
+// KeepResponse holds on to a copy of resp.
 func KeepResponse(resp *mcptt.Response) *Kept[*mcptt.Response] {
-	kept := *resp
-	kept.Body.Other = nil
-	return &Kept[*mcptt.Response]{&kept}
+	return &Kept[*mcptt.Response]{new(*resp)}
 }
 
+// binaryMark starts a message in base64: JSON would damage a part that is not UTF-8.
+const binaryMark = "base64:"
+
 // MarshalText implements encoding.TextMarshaler.
-func (k *Kept[M]) MarshalText() ([]byte, error) { return k.Message.AppendTo(nil), nil }
+func (k *Kept[M]) MarshalText() ([]byte, error) {
+	wire := k.Message.AppendTo(nil)
+	if !utf8.Valid(wire) {
+		wire = base64.StdEncoding.AppendEncode([]byte(binaryMark), wire)
+	}
+	return wire, nil
+}
 
 // unlimited reads back what a host's own limits, whatever they were, once let in.
 var unlimited = mcptt.Limits{
@@ -78,7 +87,12 @@ var unlimited = mcptt.Limits{
 }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (k *Kept[M]) UnmarshalText(text []byte) error {
+func (k *Kept[M]) UnmarshalText(text []byte) (err error) {
+	if encoded, is := bytes.CutPrefix(text, []byte(binaryMark)); is {
+		if text, err = base64.StdEncoding.AppendDecode(nil, encoded); err != nil {
+			return err
+		}
+	}
 	parsed, err := unlimited.Parse(text)
 	if err != nil {
 		return err
@@ -86,6 +100,9 @@ func (k *Kept[M]) UnmarshalText(text []byte) error {
 	message, ok := parsed.(M)
 	if !ok {
 		return errors.New("a kept message is of the wrong kind")
+	}
+	if req, is := parsed.(*mcptt.Request); is && req.Fault != nil {
+		return req.Fault // it would be sent without its body
 	}
 	k.Message = message
 	return nil

@@ -20,7 +20,7 @@ var (
 	AssertedService  = mcptt.Field{Name: "P-Asserted-Service", Value: mcptt.ICSI}
 	PreferredService = mcptt.Field{Name: "P-Preferred-Service", Value: mcptt.ICSI}
 	// Allow lists what a Leg takes.
-	Allow = mcptt.Field{Name: "Allow", Value: "INVITE, ACK, CANCEL, BYE, UPDATE, INFO"}
+	Allow = mcptt.Field{Name: "Allow", Value: "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"}
 )
 
 // Contact returns a Contact value with both MCPTT feature tags.

@@ -57,8 +57,10 @@ type Leg struct {
 	Remote *mime.SDP `json:"remote,omitempty"`
 	// KeepDirection stops a later offer from changing who speaks.
 	KeepDirection bool `json:"keep_direction,omitempty"`
-	Reserved      bool `json:"reserved,omitempty"`
-	Connected     bool `json:"connected,omitempty"`
+	// Held is the direction that is kept, while the peer's last offer leaves no room for it.
+	Held      mime.Direction `json:"held,omitempty"`
+	Reserved  bool           `json:"reserved,omitempty"`
+	Connected bool           `json:"connected,omitempty"`
 	// User and Priority are what Connect tells the media plane.
 	User     mcptt.UserID   `json:"user,omitempty"`
 	Priority mcptt.Priority `json:"priority,omitempty"`
@@ -73,6 +75,8 @@ type Leg struct {
 	Retries    int  `json:"retries,omitempty"`
 	// Offered is the peer's re-INVITE that the role has yet to answer.
 	Offered *Kept[*mcptt.Request] `json:"offered,omitempty"`
+	// AnswerInAck says that our last 200 holds an offer, since the re-INVITE had none.
+	AnswerInAck bool `json:"answer_in_ack,omitempty"`
 	// Farewell is the body of the BYE that we still have to send.
 	Farewell *mime.Info      `json:"farewell,omitempty"`
 	Wait     mcptt.TimerName `json:"wait,omitempty"`
@@ -88,10 +92,14 @@ func (l *Leg) Established() bool { return l.State == Answered || l.State == Up }
 func (r *Run) Incoming(id mcptt.LegID, req *mcptt.Request) (Leg, error) {
 	r.Decision.Leg = id
 	l := Leg{ID: id, State: Invited, Remote: req.Body.SDP}
-	if l.Target, _ = req.Header.Contact(); l.Target == "" {
+	if l.retarget(req.Header); l.Target == "" {
 		return l, Refuse(StepBody, mcptt.StatusBadRequest, 0, "the request has no Contact with a URI")
 	}
-	return l, l.Session.offered(r, req.Header)
+	if err := r.intervalAcceptable(req.Header); err != nil {
+		return l, err
+	}
+	l.Session.offered(r, req.Header)
+	return l, nil
 }
 
 // Adopted returns a leg that was set up elsewhere. Its session timer starts with its next re-INVITE.
@@ -154,14 +162,14 @@ func (l *Leg) Invite(r *Run, req *mcptt.Request, toUser bool) {
 	l.State, l.Outgoing, l.Target, l.Local = Inviting, true, req.URI, req.Body.SDP
 	l.Session.Interval = max(cmp.Or(l.Session.Interval, r.sessionInterval()), r.minInterval())
 	req.Method = mcptt.MethodInvite
-	req.Header = slices.Clip(l.Session.appendRequest(append(req.Header, l.contact(), Allow), false))
+	req.Header = l.Session.appendRequest(l.withContact(req.Header), false)
 	l.Pending = KeepRequest(req)
 	r.Decision.Send = append(r.Decision.Send, mcptt.Outgoing{Leg: l.ID, Request: req, ToUser: toUser})
 	l.AwaitAnswer(r)
 }
 
-// AwaitAnswer starts TimerAnswer. On an Invited leg it bounds the wait for a user or for
-// members: when it expires, the INVITE gets 480.
+// AwaitAnswer starts TimerAnswer. On a leg that is Invited or Reinvited it bounds the wait for a
+// user or for members: when it expires, the INVITE gets 480.
 func (l *Leg) AwaitAnswer(r *Run) {
 	l.wait(r, TimerAnswer, r.AnswerTimeout())
 }
@@ -172,7 +180,7 @@ func (r *Run) AnswerTimeout() time.Duration { return cmp.Or(r.Env.Policy.AnswerT
 // Progress sends a provisional response, with Contact, to the INVITE or re-INVITE that is unanswered.
 func (l *Leg) Progress(r *Run, resp *mcptt.Response) {
 	if l.State == Invited || l.Offered != nil {
-		resp.Header = append(resp.Header, l.contact())
+		resp.Header = append(slices.Clip(resp.Header), l.contact())
 		r.Respond(l.ID, mcptt.MethodInvite, resp)
 	}
 }
@@ -186,7 +194,7 @@ func (l *Leg) Accept(r *Run, header mcptt.Header, body mime.Body, refresher Refr
 }
 
 func (l *Leg) sendOK(r *Run, method mcptt.Method, header mcptt.Header, body mime.Body) {
-	header = l.Session.appendResponse(append(slices.Clip(header), l.contact(), Allow))
+	header = l.Session.appendResponse(l.withContact(header))
 	r.Respond(l.ID, method, &mcptt.Response{Status: mcptt.StatusOK, Header: header, Body: body})
 	l.Session.start(r, l.ID)
 	if method == mcptt.MethodInvite {
@@ -257,6 +265,11 @@ func (l *Leg) releaseMedia(r *Run) {
 }
 
 func (l *Leg) contact() mcptt.Field { return mcptt.Field{Name: "Contact", Value: l.Contact} }
+
+// withContact returns a copy, with room for the session timer: a role may use h for other legs too.
+func (l *Leg) withContact(h mcptt.Header) mcptt.Header {
+	return append(append(make(mcptt.Header, 0, len(h)+5), h...), l.contact(), Allow)
+}
 
 func (l *Leg) wait(r *Run, name mcptt.TimerName, after time.Duration) {
 	if l.Wait != name {

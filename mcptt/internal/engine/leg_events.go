@@ -27,6 +27,7 @@ const (
 	// Reinvited is a re-INVITE with mcptt-info, for AcceptReinvite or RefuseReinvite, now or later.
 	Reinvited
 	// ReinviteCancelled is a CANCEL of that re-INVITE. The role may refuse it with 487, or go on.
+	// It is also the expiry of AwaitAnswer, which has refused it.
 	ReinviteCancelled
 	// ReinviteProgressed is a 101 to 199 for the role's Reinvite.
 	ReinviteProgressed
@@ -145,12 +146,15 @@ func (l *Leg) onAck(r *Run, ack *mcptt.Request) (Outcome, error) {
 	}
 	first := l.State == Answered
 	l.State = Up
-	// The answer is in the ACK if a re-INVITE had no offer.
-	if !first && ack.Body.SDP.Offers(r.Codec()) {
-		if err := l.remoteChanged(r, ack.Body.SDP); err != nil {
+	if answer := ack.Body.SDP; l.AnswerInAck && answer != nil {
+		if !answer.Offers(r.Codec()) {
+			return l.giveUp(r), nil
+		}
+		if err := l.negotiated(r, l.Local, answer); err != nil {
 			return Outcome{}, err
 		}
 	}
+	l.AnswerInAck = false
 	l.sendQueued(r)
 	if first {
 		return Outcome{Kind: Acknowledged, Request: ack}, nil
@@ -213,7 +217,7 @@ func (l *Leg) onFirstOK(r *Run, resp *mcptt.Response) Outcome {
 
 func (l *Leg) retarget(h mcptt.Header) {
 	if target, _ := h.Contact(); target != "" {
-		l.Target = target
+		l.Target = bare(target) // a Request-URI has no header fields
 	}
 }
 
@@ -225,7 +229,8 @@ func (l *Leg) onTimer(r *Run, name mcptt.TimerName) Outcome {
 		if name == TimerExpiry {
 			return l.giveUp(r)
 		}
-		l.refresh(r)
+		l.Session.due(r, l.ID)
+		l.sendQueued(r)
 		return Outcome{}
 	case l.Wait:
 		l.Wait = ""
@@ -235,13 +240,22 @@ func (l *Leg) onTimer(r *Run, name mcptt.TimerName) Outcome {
 	switch {
 	case name == TimerRetry:
 		r.At(RFC3261, "14.1")
-		l.transmit(r)
+		if l.Refreshing && l.Queued != nil { // it refreshes the session as well
+			l.yield(r)
+			l.sendQueued(r)
+		} else {
+			l.transmit(r)
+		}
 	case name == TimerCancel:
 		r.At(RFC3261, "9.1")
 		l.bye(r)
 	case name == TimerAck:
 		r.At(RFC3261, "13.3.1.4")
 		return l.giveUp(r)
+	case l.Offered != nil:
+		r.At(RFC3261, "14.2")
+		l.RefuseReinvite(r, &mcptt.Response{Status: mcptt.StatusTemporarilyUnavailable})
+		return Outcome{Kind: ReinviteCancelled}
 	case l.State == Invited:
 		r.At(RFC3261, "13.3.1")
 		l.HangUp(r, nil)

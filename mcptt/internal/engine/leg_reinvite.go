@@ -1,15 +1,18 @@
 package engine
 
 import (
-	"slices"
+	"cmp"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// maxRetries bounds how often one request is repeated after 422 or 491.
+// maxRetries bounds how often one request is repeated after a failure that may pass.
 const maxRetries = 4
+
+// refreshRetry lets all retries of a refresh fit into the second half of the shortest interval.
+const refreshRetry = 5 * time.Second
 
 // Reinvite changes the session, as soon as the dialog is free for it: the leg may still be
 // waiting for its first 200 or ACK. Of several that wait, only the last is sent. Without SDP in
@@ -30,6 +33,7 @@ func (l *Leg) CancelReinvite(r *Run) {
 	case l.Wait == TimerRetry:
 		l.Pending = nil
 		l.stopWaiting(r)
+		l.sendQueued(r)
 	default:
 		l.Retries = maxRetries
 		r.Send(l.ID, &mcptt.Request{Method: mcptt.MethodCancel, URI: l.Target})
@@ -45,24 +49,22 @@ func (l *Leg) free() bool {
 	return l.State == Up && l.Pending == nil && l.Offered == nil && l.Wait == ""
 }
 
+// sendQueued sends what waits for the dialog: the role's re-INVITE, or else a refresh that is due.
+// Whatever makes the dialog free calls it.
 func (l *Leg) sendQueued(r *Run) {
-	if l.Queued != nil && l.free() {
-		l.Pending, l.Queued, l.Refreshing, l.Retries = l.Queued, nil, false, 0
-		l.transmit(r)
+	switch {
+	case !l.free():
+		return
+	case l.Queued != nil:
+		l.Pending, l.Queued, l.Refreshing = l.Queued, nil, false
+	case l.Session.Due && l.Session.PeerUpdates:
+		l.Pending, l.Refreshing = KeepRequest(&mcptt.Request{Method: mcptt.MethodUpdate, URI: l.Target}), true
+	case l.Session.Due:
+		l.Pending, l.Refreshing = KeepRequest(&mcptt.Request{Method: mcptt.MethodInvite, URI: l.Target}), true
+	default:
+		return
 	}
-}
-
-// refresh is the refresher's turn, at half the interval.
-func (l *Leg) refresh(r *Run) {
-	l.Session.awaitRefresh(r, l.ID)
-	if !l.free() {
-		return // the exchange that is under way refreshes the session
-	}
-	method := mcptt.MethodInvite
-	if l.Session.PeerUpdates {
-		method = mcptt.MethodUpdate
-	}
-	l.Pending, l.Refreshing, l.Retries = KeepRequest(&mcptt.Request{Method: method, URI: l.Target}), true, 0
+	l.Retries = 0
 	l.transmit(r)
 }
 
@@ -70,7 +72,7 @@ func (l *Leg) refresh(r *Run) {
 func (l *Leg) transmit(r *Run) {
 	req := *l.Pending.Message
 	req.URI = l.Target
-	req.Header = l.Session.appendRequest(append(slices.Clip(req.Header), l.contact(), Allow), true)
+	req.Header = l.Session.appendRequest(l.withContact(req.Header), true)
 	if req.Method == mcptt.MethodInvite {
 		req.Body.SDP = l.offerIn(&req)
 	}
@@ -111,9 +113,20 @@ func (l *Leg) onReinviteResponse(r *Run, resp *mcptt.Response) (Outcome, error) 
 	case l.retryLonger(r, resp):
 		return Outcome{}, nil
 	case resp.Status.Success():
-		if err := l.changeAccepted(r, sent, resp); err != nil {
+		if usable, err := l.changeAccepted(r, sent, resp); err != nil {
 			return Outcome{}, err
+		} else if !usable {
+			return l.giveUp(r), nil
 		}
+	case !l.Refreshing:
+	case sent.Method == mcptt.MethodUpdate && (resp.Status == mcptt.StatusMethodNotAllowed || resp.Status == statusNotImplemented):
+		l.Session.PeerUpdates = false // a re-INVITE follows
+	case resp.Status/100 == 5 && l.Retries < maxRetries:
+		l.Retries++
+		l.wait(r, TimerRetry, refreshRetry)
+		return Outcome{}, nil
+	default:
+		l.Session.Due = false // the session lasts until it expires
 	}
 	outcome := Outcome{Kind: ReinviteAnswered, Request: sent, Response: resp}
 	if l.Refreshing {
@@ -125,19 +138,25 @@ func (l *Leg) onReinviteResponse(r *Run, resp *mcptt.Response) (Outcome, error) 
 	return outcome, nil
 }
 
-func (l *Leg) changeAccepted(r *Run, sent *mcptt.Request, resp *mcptt.Response) error {
+const statusNotImplemented mcptt.Status = 501
+
+// changeAccepted takes in a 2xx. An answer that takes the speech stream away is not usable.
+func (l *Leg) changeAccepted(r *Run, sent *mcptt.Request, resp *mcptt.Response) (usable bool, err error) {
 	l.retarget(resp.Header)
 	l.Session.answered(resp.Header)
 	l.Session.start(r, l.ID)
 	if sent.Method != mcptt.MethodInvite {
-		return nil
+		return true, nil
 	}
 	r.Send(l.ID, &mcptt.Request{Method: mcptt.MethodAck, URI: l.Target})
-	l.Local = l.offerIn(sent)
-	if !resp.Body.SDP.Offers(r.Codec()) {
-		return nil
+	answer := cmp.Or(resp.Body.SDP, l.Remote) // without one, the peer's side stays as it was
+	if !answer.Offers(r.Codec()) {
+		return false, nil
 	}
-	return l.remoteChanged(r, resp.Body.SDP)
+	if sent.Body.SDP != nil {
+		l.Held = ""
+	}
+	return true, l.negotiated(r, l.offerIn(sent), answer)
 }
 
 // retryLonger repeats Pending after a 422, with the interval that the peer asks for.
@@ -158,95 +177,12 @@ func (l *Leg) retryLonger(r *Run, resp *mcptt.Response) bool {
 	return true
 }
 
-func (l *Leg) remoteChanged(r *Run, remote *mime.SDP) error {
-	same := remote.String() == l.Remote.String()
-	l.Remote = remote
+// negotiated takes in a new offer and answer, and tells the media plane if either has changed.
+func (l *Leg) negotiated(r *Run, local, remote *mime.SDP) error {
+	same := local.String() == l.Local.String() && remote.String() == l.Remote.String()
+	l.Local, l.Remote = local, remote
 	if same || !l.Connected {
 		return nil
 	}
 	return l.Connect(r)
-}
-
-// onOffer takes a re-INVITE or UPDATE. One without mcptt-info is answered here.
-func (l *Leg) onOffer(r *Run, req *mcptt.Request) (Outcome, error) {
-	r.At(RFC3261, "14.2")
-	if err := Readable(req, req.Method); err != nil {
-		return Outcome{}, err
-	}
-	negotiates := req.Method == mcptt.MethodInvite || req.Body.SDP != nil
-	switch {
-	case !l.Active():
-		return Outcome{}, Refuse("14.2", mcptt.StatusCallDoesNotExist, 0, "the call is ending")
-	case l.State == Invited || negotiates && l.Offered != nil:
-		refusal := Refuse("14.2", mcptt.StatusServerInternalError, 0, "the previous INVITE has no final response yet")
-		refusal.Header = mcptt.Header{{Name: "Retry-After", Value: "2"}}
-		return Outcome{}, refusal
-	case l.State == Inviting || negotiates && (l.Pending != nil && l.Wait != TimerRetry || l.Wait == TimerAck):
-		return Outcome{}, Refuse("14.2", mcptt.StatusRequestPending, 0, "the previous INVITE is still under way")
-	case req.Body.SDP != nil:
-		if err := r.SpeechOffered("14.2", req.Body.SDP); err != nil {
-			return Outcome{}, err
-		}
-	}
-	if err := l.Session.offered(r, req.Header); err != nil {
-		return Outcome{}, err
-	}
-	l.retarget(req.Header)
-	if req.Method == mcptt.MethodInvite && l.Wait == TimerRetry {
-		l.yield(r)
-	}
-	if req.Method == mcptt.MethodInvite && req.Body.Info != nil {
-		l.Offered = KeepRequest(&mcptt.Request{Method: req.Method, URI: l.Target, Body: mime.Body{SDP: req.Body.SDP}})
-		return Outcome{Kind: Reinvited, Request: req}, nil
-	}
-	r.At(RFC4028, "9")
-	return Outcome{}, l.acceptOffer(r, req, nil, nil)
-}
-
-// yield lets the peer's re-INVITE go first after a 491. Ours follows when that is done.
-func (l *Leg) yield(r *Run) {
-	if !l.Refreshing && l.Queued == nil {
-		l.Queued = l.Pending
-	}
-	l.Pending, l.Refreshing = nil, false
-	l.stopWaiting(r)
-}
-
-// AcceptReinvite answers the re-INVITE of a Reinvited outcome with 200 and our SDP.
-func (l *Leg) AcceptReinvite(r *Run, header mcptt.Header, info *mime.Info) error {
-	if l.Offered == nil {
-		return nil
-	}
-	req := l.Offered.Message
-	l.Offered = nil
-	return l.acceptOffer(r, req, header, info)
-}
-
-// RefuseReinvite answers the re-INVITE of a Reinvited outcome with a failure. The session stays as it was.
-func (l *Leg) RefuseReinvite(r *Run, resp *mcptt.Response) {
-	if l.Offered != nil {
-		l.Offered = nil
-		r.Respond(l.ID, mcptt.MethodInvite, resp)
-		l.sendQueued(r)
-	}
-}
-
-func (l *Leg) acceptOffer(r *Run, req *mcptt.Request, header mcptt.Header, info *mime.Info) error {
-	offer := req.Body.SDP
-	if offer != nil && offer.String() != l.Remote.String() {
-		answer := offer.Answer(r.Codec(), l.Local.Endpoint())
-		if l.KeepDirection {
-			answer = answer.WithDirection(l.Local.Direction())
-		}
-		l.Local = answer.Following(l.Local)
-		if err := l.remoteChanged(r, offer); err != nil {
-			return err
-		}
-	}
-	body := mime.Body{Info: info}
-	if offer != nil || req.Method == mcptt.MethodInvite {
-		body.SDP = l.Local
-	}
-	l.sendOK(r, req.Method, header, body)
-	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
@@ -48,7 +49,7 @@ func (f *Refusal) Error() string {
 func (r *Run) Reject(f *Refusal) *mcptt.Response {
 	d := &r.Decision
 	d.Action, d.Step, d.Status, d.Warning, d.Reason, d.Needs = mcptt.Reject, f.Step, f.Status, f.Warning, f.Reason, f.Needs
-	resp := &mcptt.Response{Status: f.Status, Header: f.Header, Body: f.Body}
+	resp := &mcptt.Response{Status: f.Status, Header: slices.Clip(f.Header), Body: f.Body}
 	switch {
 	case f.Warning != 0:
 		resp.Header = append(resp.Header, r.Warning(f.Warning))

@@ -215,15 +215,15 @@ func (r *Run) Codec() mime.Codec {
 	return r.Env.Policy.SpeechCodec
 }
 
-// reserve asks the media plane for an endpoint. fresh says that the leg had none before this run.
+// reserve asks the media plane for an endpoint. fresh says that the leg has none.
 func (r *Run) reserve(leg mcptt.LegID, source mime.Endpoint, fresh bool) (mime.Endpoint, error) {
 	if r.Env.Media == nil {
 		return mime.Endpoint{}, Missing("Media")
 	}
-	if fresh {
-		// Noted first: a plane that fails half way may still hold something.
-		r.reserved = append(r.reserved, leg)
-		r.released = slices.DeleteFunc(r.released, func(l mcptt.LegID) bool { return l == leg })
+	if i := slices.Index(r.released, leg); i >= 0 {
+		r.released = slices.Delete(r.released, i, i+1) // the plane still holds it
+	} else if fresh {
+		r.reserved = append(r.reserved, leg) // noted first: a plane that fails half way may still hold something
 	}
 	at, err := r.Env.Media.Reserve(r.Ctx, mcptt.MediaReservation{Call: r.Call, Leg: leg, Source: source})
 	if err != nil {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -45,6 +46,8 @@ type SessionTimer struct {
 	PeerHas     bool            `json:"peer_has,omitempty"`
 	PeerUpdates bool            `json:"peer_updates,omitempty"`
 	Running     mcptt.TimerName `json:"running,omitempty"`
+	// Due says that it is our turn to refresh, and no request has had a 2xx since.
+	Due bool `json:"due,omitempty"`
 }
 
 func (r *Run) minInterval() int {
@@ -69,30 +72,40 @@ func refresherIn(params string) Refresher {
 	return Refresher(strings.ToLower(value))
 }
 
-// offered takes in a request, as section 9 says.
-func (s *SessionTimer) offered(r *Run, h mcptt.Header) error {
-	s.PeerHas = h.Has("Supported", "timer") || h.Has("Require", "timer")
-	s.PeerUpdates = s.PeerUpdates || h.Has("Allow", "UPDATE")
-	least, _, _ := seconds(h.Get("Min-SE"))
-	s.Least = max(s.Least, least)
+// sessionTimerFields are those that offered reads.
+var sessionTimerFields = []string{"Supported", "Require", "Allow", "Min-SE", "Session-Expires"}
 
+func hasTimer(h mcptt.Header) bool { return h.Has("Supported", "timer") || h.Has("Require", "timer") }
+
+// intervalAcceptable refuses a request whose Session-Expires we cannot agree to.
+func (r *Run) intervalAcceptable(h mcptt.Header) error {
 	value := h.Get("Session-Expires")
-	interval, params, ok := seconds(value)
-	switch {
+	switch interval, _, ok := seconds(value); {
 	case value != "" && !ok:
 		r.Decision.Clause = RFC4028
 		return Refuse("4", mcptt.StatusBadRequest, 0, "Session-Expires is not a number of seconds")
-	case ok && interval < r.minInterval() && s.PeerHas:
+	case ok && interval < r.minInterval() && hasTimer(h):
 		r.Decision.Clause = RFC4028
 		refusal := Refuse("9", mcptt.StatusSessionIntervalTooSmall, 0, "the session interval is too short")
 		refusal.Header = mcptt.Header{{Name: "Min-SE", Value: strconv.Itoa(r.minInterval())}}
 		return refusal
-	case ok:
-		s.Interval = interval
-	case s.Interval == 0:
-		s.Interval = r.sessionInterval()
 	}
-	s.Interval = max(s.Interval, s.Least, r.minInterval())
+	return nil
+}
+
+// offered takes in a request that gets a 2xx, as section 9 says.
+func (s *SessionTimer) offered(r *Run, h mcptt.Header) {
+	s.PeerHas = hasTimer(h)
+	s.PeerUpdates = s.PeerUpdates || h.Has("Allow", "UPDATE")
+	least, _, _ := seconds(h.Get("Min-SE"))
+	s.Least = max(s.Least, least)
+
+	interval, params, ok := seconds(h.Get("Session-Expires"))
+	if ok { // a proxy may count on it, so our own minimum does not lengthen it
+		s.Interval = max(interval, least, leastInterval)
+	} else {
+		s.Interval = max(cmp.Or(s.Interval, r.sessionInterval()), s.Least, r.minInterval())
+	}
 
 	switch refresher := refresherIn(params); {
 	case !s.PeerHas || refresher == UAS:
@@ -100,7 +113,6 @@ func (s *SessionTimer) offered(r *Run, h mcptt.Header) error {
 	case refresher == UAC:
 		s.Refresher = peer
 	}
-	return nil
 }
 
 // settle chooses the refresher if the first INVITE left that open.
@@ -142,7 +154,7 @@ func (s *SessionTimer) appendRequest(h mcptt.Header, inDialog bool) mcptt.Header
 }
 
 func (s *SessionTimer) appendInterval(h mcptt.Header, inDialog bool) mcptt.Header {
-	value := strconv.Itoa(s.Interval)
+	value := strconv.Itoa(max(s.Interval, s.Least))
 	if inDialog {
 		value += s.refresherParam(us)
 	}
@@ -172,6 +184,7 @@ func (s *SessionTimer) duration() time.Duration { return time.Duration(s.Interva
 
 // start begins a new interval (section 10).
 func (s *SessionTimer) start(r *Run, leg mcptt.LegID) {
+	s.Due = false
 	if s.Refresher == us {
 		s.run(r, leg, TimerRefresh, s.duration()/2)
 	} else {
@@ -179,8 +192,9 @@ func (s *SessionTimer) start(r *Run, leg mcptt.LegID) {
 	}
 }
 
-// awaitRefresh gives our refresh the second half of the interval to succeed.
-func (s *SessionTimer) awaitRefresh(r *Run, leg mcptt.LegID) {
+// due gives our refresh the second half of the interval to succeed.
+func (s *SessionTimer) due(r *Run, leg mcptt.LegID) {
+	s.Due = true
 	s.run(r, leg, TimerExpiry, s.duration()/2)
 }
 
