@@ -29,20 +29,59 @@ func (r *Request) AppendTo(dst []byte) []byte {
 // AppendTo appends the response in wire form. No value can start a new line.
 func (r *Response) AppendTo(dst []byte) []byte {
 	dst = append(strconv.AppendInt(append(dst, sipVersion+" "...), int64(r.Status), 10), ' ')
-	dst = append(appendText(dst, cmp.Or(r.Reason, r.Status.Text())), "\r\n"...)
+	dst = append(append(dst, oneLine(cmp.Or(r.Reason, r.Status.Text()))...), "\r\n"...)
 	return appendContent(dst, r.Header, &r.Body)
 }
 
-func appendContent(dst []byte, header Header, body *mime.Body) []byte {
+// Encode returns the header fields and the body for a host's own SIP stack, which adds the request
+// line and Content-Length. The fields include Content-Type, and no value holds a line end.
+// It is the reverse of [NewRequest].
+func (r *Request) Encode() (Header, []byte) { return encode(r.Header, &r.Body) }
+
+// Encode is [Request.Encode] for a response, and the reverse of [NewResponse].
+func (r *Response) Encode() (Header, []byte) { return encode(r.Header, &r.Body) }
+
+func encode(header Header, body *mime.Body) (Header, []byte) {
+	out := make(Header, 0, len(header)+3)
+	eachField(header, body, func(name, value string) { out = append(out, Field{name, value}) })
+	return out, body.AppendTo(nil)
+}
+
+// eachField yields the fields as they are written, but for Content-Length.
+func eachField(header Header, body *mime.Body, yield func(name, value string)) {
 	for _, f := range header {
-		if !describesBody(f) {
-			dst = appendField(dst, f.Name, f.Value)
+		name := f.Name
+		if !sipsyntax.IsToken(name) {
+			name = fmt.Sprintf("X-%x", name)
+		}
+		if !describesBody(Field{Name: longName(name)}) {
+			yield(name, oneLine(f.Value))
 		}
 	}
 	if body.Empty() {
+		return
+	}
+	contentType := body.ContentType()
+	// A list that is the whole body has no part header for these (RFC 5366, RFC 5368).
+	if body.List != nil && contentType == string(mime.TypeResourceList) {
+		if header.Get("Content-Disposition") == "" {
+			yield("Content-Disposition", "recipient-list")
+		}
+		if id := contentID(body.List.ContentID); id != "" && header.Get("Content-ID") == "" {
+			yield("Content-ID", "<"+id+">")
+		}
+	}
+	yield("Content-Type", contentType)
+}
+
+func appendContent(dst []byte, header Header, body *mime.Body) []byte {
+	eachField(header, body, func(name, value string) {
+		dst = append(append(append(append(dst, name...), ": "...), value...), "\r\n"...)
+	})
+	if body.Empty() {
 		return append(dst, "Content-Length: 0\r\n\r\n"...)
 	}
-	dst = append(appendField(dst, "Content-Type", body.ContentType()), "Content-Length: "...)
+	dst = append(dst, "Content-Length: "...)
 
 	// The length precedes the body but is known only after it: write the body, then move it up.
 	at := len(dst)
@@ -54,15 +93,6 @@ func appendContent(dst []byte, header Header, body *mime.Body) []byte {
 	copy(dst[at+len(length):], dst[at:at+size])
 	copy(dst[at:], length)
 	return dst
-}
-
-func appendField(dst []byte, name, value string) []byte {
-	if sipsyntax.IsToken(name) {
-		dst = append(dst, name...)
-	} else {
-		dst = fmt.Appendf(dst, "X-%x", name)
-	}
-	return append(appendText(append(dst, ": "...), value), "\r\n"...)
 }
 
 // appendWord escapes whatever would end a word of the request line.
@@ -77,9 +107,9 @@ func appendWord(dst []byte, word string) []byte {
 	return dst
 }
 
-func appendText(dst []byte, text string) []byte {
+func oneLine(text string) string {
 	if strings.IndexByte(text, '\r') >= 0 || strings.IndexByte(text, '\n') >= 0 {
-		text = unfold(text)
+		return unfold(text)
 	}
-	return append(dst, text...)
+	return text
 }

@@ -74,14 +74,14 @@ var longNames = [26]string{
 	'a' - 'a': "Accept-Contact", 'b' - 'a': "Referred-By", 'c' - 'a': "Content-Type",
 	'd' - 'a': "Request-Disposition", 'e' - 'a': "Content-Encoding", 'f' - 'a': "From",
 	'i' - 'a': "Call-ID", 'j' - 'a': "Reject-Contact", 'k' - 'a': "Supported",
-	'l' - 'a': "Content-Length", 'm' - 'a': "Contact", 'o' - 'a': "Event",
+	'l' - 'a': "Content-Length", 'm' - 'a': "Contact", 'n' - 'a': "Identity-Info", 'o' - 'a': "Event",
 	'r' - 'a': "Refer-To", 's' - 'a': "Subject", 't' - 'a': "To",
-	'u' - 'a': "Allow-Events", 'v' - 'a': "Via", 'x' - 'a': "Session-Expires",
+	'u' - 'a': "Allow-Events", 'v' - 'a': "Via", 'x' - 'a': "Session-Expires", 'y' - 'a': "Identity",
 }
 
 func longName(name string) string {
 	if len(name) == 1 {
-		if i := name[0] | 0x20 - 'a'; i < 26 && longNames[i] != "" {
+		if i := (name[0] | 0x20) - 'a'; i < 26 && longNames[i] != "" {
 			return longNames[i]
 		}
 	}

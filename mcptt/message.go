@@ -1,6 +1,10 @@
 package mcptt
 
-import "github.com/mcptt-go/engines/mcptt/mime"
+import (
+	"log/slog"
+
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
 
 // Message is a *Request or a *Response.
 type Message interface {
@@ -35,6 +39,16 @@ type Response struct {
 func (*Request) message()  {}
 func (*Response) message() {}
 
+// LogValue gives the method and the types of the parts. The rest may hold tokens, keys and locations.
+func (r Request) LogValue() slog.Value {
+	return slog.GroupValue(slog.String("method", string(r.Method)), slog.Any("body", r.Body))
+}
+
+// LogValue gives the status, the method and the types of the parts.
+func (r Response) LogValue() slog.Value {
+	return slog.GroupValue(slog.Int("status", int(r.Status)), slog.String("method", string(r.Method)), slog.Any("body", r.Body))
+}
+
 // Fault says what is wrong with a peer's message, and which status refuses it.
 type Fault struct {
 	Status Status
@@ -43,7 +57,7 @@ type Fault struct {
 
 func (f *Fault) Error() string { return "mcptt: " + f.Cause }
 
-// Limits bound what one message may hold. A zero field takes its default.
+// Limits bound what one message may hold. A field that is not positive takes its default.
 type Limits struct {
 	// MessageBytes is the size of a whole message; by default 1 MiB.
 	MessageBytes int

@@ -73,7 +73,8 @@ func tidy(header Header) Header {
 }
 
 // Parse reads one message. It takes CRLF or LF line ends, blank lines before the message and a
-// missing Content-Length; bytes beyond Content-Length are ignored. The result shares nothing with wire.
+// missing Content-Length. Bytes beyond Content-Length are ignored, but with LF line ends, as in a
+// log, a wrong length does no harm. The result shares nothing with wire.
 //
 // The error, a *Fault, says that the start line or header is unreadable or past a limit. A message
 // whose body alone is unreadable can still be answered, so it is returned with its Fault set.
@@ -116,14 +117,14 @@ func badMessage(format string, args ...any) *Fault {
 }
 
 func (l Limits) checkSize(size int) *Fault {
-	if most := cmp.Or(l.MessageBytes, defaultMessageBytes); size > most {
+	if most := cmp.Or(max(l.MessageBytes, 0), defaultMessageBytes); size > most {
 		return &Fault{StatusMessageTooLarge, fmt.Sprintf("the message has more than %d bytes", most)}
 	}
 	return nil
 }
 
 func (l Limits) checkFields(count int) *Fault {
-	if most := cmp.Or(l.HeaderFields, defaultHeaderFields); count > most {
+	if most := cmp.Or(max(l.HeaderFields, 0), defaultHeaderFields); count > most {
 		return &Fault{StatusMessageTooLarge, fmt.Sprintf("the message has more than %d header fields", most)}
 	}
 	return nil
@@ -176,36 +177,42 @@ func unfold(value string) string {
 	return sipsyntax.Trim(strings.Join(lines, " "))
 }
 
-// frame cuts the content to its Content-Length. A message with LF line ends was pasted from
-// a log, where that length still counts the CRs, so there it decides nothing.
+// frame cuts the content to its Content-Length. A message with LF line ends was pasted from a
+// log, where that length still counts the CRs or predates an edit, so there it cuts only blanks.
 func frame(header Header, content string, pasted bool) (string, *Fault) {
-	length, seen := uint32(0), false
+	length, seen := uint64(0), false
 	for _, f := range header {
 		if !f.Is("Content-Length") {
 			continue
 		}
 		n, ok := sipsyntax.Seconds(f.Value)
-		if !ok || seen && n != length {
+		if !pasted && (!ok || seen && uint64(n) != length) {
 			return "", badMessage("Content-Length is not one number: %.20q", f.Value)
 		}
-		length, seen = n, true
+		length, seen = uint64(n), ok
 	}
+	fits := seen && length <= uint64(len(content))
 	switch {
-	case !seen, pasted && length > 0:
-		if strings.TrimSpace(content) == "" {
-			return "", nil
-		}
-		return content, nil
-	case uint64(length) > uint64(len(content)):
+	case fits && (!pasted || blank(content[length:]) || length == 0 && header.Get("Content-Type") == ""):
+		return content[:length], nil
+	case seen && !pasted:
 		return "", badMessage("Content-Length is %d, but the body has %d bytes", length, len(content))
+	case blank(content):
+		return "", nil
 	}
-	return content[:length], nil
+	return content, nil
 }
+
+func blank(s string) bool { return strings.TrimLeft(s, "\r\n \t") == "" }
 
 // decode reads the body, and takes the fields that describe it out of header, which it owns.
 func (l Limits) decode(header Header, content string) (Header, mime.Body, *Fault) {
-	fault := cmp.Or(l.checkFields(len(header)), l.checkSize(len(content)))
-	contentType := header.Get("Content-Type")
+	contentType, size, ambiguous := header.Get("Content-Type"), len(content), false
+	for _, f := range header {
+		size += len(f.Name) + len(f.Value)
+		ambiguous = ambiguous || f.Is("Content-Type") && f.Value != contentType
+	}
+	fault := cmp.Or(l.checkFields(len(header)), l.checkSize(size))
 	header = slices.DeleteFunc(header, describesBody)
 	encoding := header.Get("Content-Encoding")
 	switch {
@@ -213,6 +220,8 @@ func (l Limits) decode(header Header, content string) (Header, mime.Body, *Fault
 		return header, mime.Body{}, fault
 	case contentType == "":
 		return header, mime.Body{}, badMessage("the body has no Content-Type")
+	case ambiguous:
+		return header, mime.Body{}, badMessage("Content-Type has two values")
 	case encoding != "" && !strings.EqualFold(encoding, "identity"):
 		return header, mime.Body{}, &Fault{StatusUnsupportedMediaType, fmt.Sprintf("Content-Encoding %.20q is not supported", encoding)}
 	}
@@ -224,9 +233,19 @@ func (l Limits) decode(header Header, content string) (Header, mime.Body, *Fault
 		return header, mime.Body{}, &Fault{StatusBadRequest, err.Error()}
 	}
 	if body.List != nil && body.List.ContentID == "" {
-		body.List.ContentID = strings.Trim(header.Get("Content-ID"), "<>")
+		body.List.ContentID = contentID(header.Get("Content-ID"))
 	}
 	return header, body, nil
+}
+
+// contentID drops the angle brackets, and whatever could break out of them.
+func contentID(value string) string {
+	return strings.Map(func(c rune) rune {
+		if c <= ' ' || c == 0x7f || c == '<' || c == '>' {
+			return -1
+		}
+		return c
+	}, value)
 }
 
 func describesBody(f Field) bool { return f.Is("Content-Type") || f.Is("Content-Length") }

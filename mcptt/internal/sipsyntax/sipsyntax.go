@@ -43,14 +43,15 @@ func CutList(s string) (first, rest string) {
 	if strings.IndexByte(s, ',') < 0 {
 		return Trim(s), ""
 	}
-	for from := 0; ; {
+	for from, inTag := 0, false; ; {
 		i := index(s[from:], ',')
 		if i < 0 {
 			return Trim(s), ""
 		}
 		from += i + 1
 		// Some stacks drop the quotes around a list of service identifiers in a feature tag.
-		if !hasPrefixFold(s[from:], "urn:urn-") && !hasPrefixFold(s[from:], "urn%3Aurn-") {
+		inTag = inTag || strings.IndexByte(s[:from], '=') >= 0
+		if next := strings.TrimLeft(s[from:], " \t"); !inTag || !hasPrefixFold(next, "urn:urn-") && !hasPrefixFold(next, "urn%3Aurn-") {
 			return Trim(s[:from-1]), s[from:]
 		}
 	}

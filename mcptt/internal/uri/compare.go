@@ -15,10 +15,14 @@ func Key(s string) string {
 	if canonical(s) {
 		return s
 	}
+	// Folding would let a broken escape or a look-alike letter pass for somebody else's name.
+	if bare, _ := CutHeaders(s); !Valid(bare) {
+		return s
+	}
 	if u, ok := cutSIP(s); ok {
 		return u.key()
 	}
-	if scheme, number, _ := strings.Cut(s, ":"); strings.EqualFold(scheme, "tel") {
+	if number, ok := cutTel(s); ok {
 		return telKey(number)
 	}
 	return s
@@ -100,7 +104,6 @@ func (u sipURI) key() string {
 var visualSeparators = strings.NewReplacer("-", "", ".", "", "(", "", ")", "")
 
 func telKey(s string) string {
-	s, _, _ = strings.Cut(s, "?")
 	parts := strings.Split(fold(s), ";")
 	for i, p := range parts {
 		if i == 0 {
@@ -127,7 +130,7 @@ func resolveEscapes(s string) string {
 			continue
 		}
 		n, _ := strconv.ParseUint(s[i+1:i+3], 16, 8)
-		if c := byte(n); letter(c) || digit(c) || strings.IndexByte("-_.!~*'()", c) >= 0 {
+		if c := byte(n); letter(c) || digit(c) || strings.IndexByte("-_.!~*'()#[]", c) >= 0 {
 			b.WriteByte(c)
 		} else {
 			b.WriteString(strings.ToUpper(s[i : i+3]))

@@ -1,5 +1,6 @@
 // Package uri checks and compares the URIs that name users, groups and services:
 // sip and sips by RFC 3261 section 19.1.4, tel by RFC 3966, any other scheme exactly.
+// What is not a valid URI equals only itself.
 package uri
 
 import "strings"
@@ -25,6 +26,13 @@ func cutSIP(s string) (sipURI, bool) {
 	return u, true
 }
 
+// cutTel returns the number and parameters of a tel URI.
+func cutTel(s string) (string, bool) {
+	scheme, rest, _ := strings.Cut(s, ":")
+	rest, _, _ = strings.Cut(rest, "?")
+	return rest, strings.EqualFold(scheme, "tel")
+}
+
 // Valid reports whether s is an absolute URI that is safe between angle brackets
 // and on a request line.
 func Valid(s string) bool {
@@ -45,8 +53,14 @@ func Valid(s string) bool {
 			return false
 		}
 	}
-	u, isSIP := cutSIP(s)
-	return !isSIP || u.host != "" && !strings.Contains(u.host, "@")
+	if u, isSIP := cutSIP(s); isSIP {
+		return s[colon+1] != '@' && u.host != "" && u.host[0] != ':' && !strings.Contains(u.host, "@")
+	}
+	if rest, isTel := cutTel(s); isTel {
+		number, _, _ := strings.Cut(rest, ";")
+		return strings.Trim(resolveEscapes(number), "-.()") != ""
+	}
+	return true
 }
 
 var printable = func() (set [256]bool) {
@@ -90,13 +104,13 @@ func Param(s, name string) (string, bool) {
 // WithoutParam returns a sip or sips URI without header fields and without one parameter.
 func WithoutParam(s, name string) string {
 	u, _ := cutSIP(s)
-	out := Base(s)
+	out := []byte(Base(s))
 	for p := range strings.SplitSeq(u.params, ";") {
-		if n, _, _ := strings.Cut(p, "="); p != "" && !strings.EqualFold(n, name) {
-			out += ";" + p
+		if n, _, _ := strings.Cut(p, "="); p != "" && !strings.EqualFold(resolveEscapes(n), name) {
+			out = append(append(out, ';'), p...)
 		}
 	}
-	return out
+	return string(out)
 }
 
 func param(params, name string) (string, bool) {
