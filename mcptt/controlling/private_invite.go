@@ -70,7 +70,7 @@ func (s *privateState) begin(r *engine.Run, req *mcptt.Request) error {
 		return privateSteps.Run(p)
 	case mime.AmbientListening:
 		r.At("11.1.6.4", "")
-		p.info.Emergency = mime.Absent
+		p.info.Emergency, p.info.Alert = mime.Absent, mime.Absent
 		return ambientSteps.Run(p)
 	}
 	return engine.WrongSessionType(req.Body.Info)
@@ -106,7 +106,7 @@ func (p *privateRequest) toService(step mcptt.Step, service mcptt.URI) error {
 }
 
 func (p *privateRequest) namesCaller(step mcptt.Step) error {
-	if p.caller == "" {
+	if !p.info.CallingUser.Valid() {
 		return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnNotAllowed, "<mcptt-calling-user-id> names no user")
 	}
 	return nil
@@ -148,6 +148,7 @@ func (p *privateRequest) validIndications(step mcptt.Step) error {
 
 func (p *privateRequest) emergencyAuthorised(step mcptt.Step) error {
 	if !p.info.Emergency.IsTrue() {
+		p.s.Emergency.Caller.InfoOwed = p.info.Alert.IsTrue() // we grant no alert without an emergency
 		return nil
 	}
 	return p.s.Emergency.authorise(p.Run, step, mcptt.FirstLeg, p.caller, &p.info, p.targets...)
@@ -212,7 +213,7 @@ func (p *privateRequest) openCall(mcptt.Step) (err error) {
 	if s.ID, err = p.NewCall(); err != nil {
 		return err
 	}
-	s.Clause = p.Decision.Clause
+	s.Clause, s.Caller.Remote = p.Decision.Clause, p.offer // in ambient listening, with its direction fixed
 	s.Caller.Contact, s.Caller.User = engine.FocusContact(engine.SessionIdentity(s.Service, string(s.ID))), p.caller
 	s.Caller.Priority, s.Caller.KeepDirection = s.Emergency.priority(), s.Type == mime.AmbientListening
 	return nil
@@ -263,7 +264,7 @@ func (p *privateRequest) inviteTargets(step mcptt.Step) error {
 		info := *body.Info
 		info.RequestURI = target
 		leg.Invite(p.Run, &mcptt.Request{
-			URI: terminating, Header: slices.Clip(header),
+			URI: terminating, Header: header,
 			Body: mime.Body{SDP: offer.WithoutImplicitRequest(), Info: &info, Location: body.Location},
 		}, false)
 		if s.Ringing++; p.firstToAnswer() {
@@ -291,12 +292,20 @@ func (p *privateRequest) invitation() (mcptt.Header, mime.Body) {
 	} else {
 		body.Info.Transfer, body.Info.Forwarding = mime.Absent, mime.Absent // reading 10
 	}
-	if !s.Emergency.Granted {
-		return engine.Copy(header, received, "Resource-Priority"), body
+	if s.Type != mime.AmbientListening {
+		body.Info.AmbientType = ""
 	}
-	body.Info.Alert = mime.FlagOf(s.Emergency.Alert)
-	if s.Emergency.Alert {
-		body.Location = p.req.Body.Location
+	switch {
+	case s.Emergency.Granted:
+		body.Info.Alert = mime.FlagOf(s.Emergency.Caller.Alert)
+		if s.Emergency.Caller.Alert {
+			body.Location = p.req.Body.Location
+		}
+		header = p.AppendPriority(header, mcptt.Emergency)
+	case p.ClaimsPriority(received, mcptt.Emergency): // step 8 has justified it
+		header = p.AppendPriority(header, mcptt.Emergency)
+	case !p.ClaimsPriority(received, mcptt.ImminentPeril): // which is for group calls only
+		header = engine.Copy(header, received, "Resource-Priority")
 	}
-	return p.AppendPriority(header, mcptt.Emergency), body
+	return header, body
 }

@@ -44,6 +44,8 @@ func (s *privateState) relayMessage(r *engine.Run, req *mcptt.Request) error {
 	if terminating == "" {
 		return engine.Refuse("forward", mcptt.StatusNotFound, 0, "no participating function serves the user")
 	}
+	// With these, a client would take it for news of an emergency, which nobody has authorised.
+	info.Emergency, info.Alert, info.ImminentPeril = mime.Absent, mime.Absent, mime.Absent
 	message := engine.Message(service, terminating)
 	message.Body.Info = engine.PassedOn(&info)
 	s.Message, err = r.RelayMessage("forward", message, false)
@@ -53,7 +55,7 @@ func (s *privateState) relayMessage(r *engine.Run, req *mcptt.Request) error {
 // newTarget returns the user whom the recipient is to call.
 func newTarget(r *engine.Run, target mcptt.URI, isAlias mime.Flag, recipient mcptt.UserID) (mcptt.URI, error) {
 	const step = "new-target"
-	if target == "" {
+	if !target.Valid() {
 		return "", engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnNoCalledParty, "the request does not say whom to call instead")
 	}
 	if !isAlias.IsTrue() {

@@ -31,11 +31,14 @@ func (s *privateState) onPartyLeg(r *engine.Run, leg, other *engine.Leg, ev mcpt
 		s.Caller.Refuse(r, engine.Relayed(outcome.Response))
 		s.release(r, nil)
 	case engine.Cancelled, engine.Ended:
-		info := outcome.Info()
-		if leg == &s.Caller && info != nil && info.ReleaseReason == mime.KeyAuthenticationFailed {
-			r.At(s.Clause, "BYE/2") // its step 1, forgetting the emergency, is part of every release
+		var farewell *mime.Info // only the reason: nothing else in a BYE has been authorised
+		if info := outcome.Info(); info != nil && info.ReleaseReason != "" {
+			farewell = &mime.Info{ReleaseReason: info.ReleaseReason}
+			if leg == &s.Caller && info.ReleaseReason == mime.KeyAuthenticationFailed {
+				r.At(s.Clause, "BYE/2") // its step 1, forgetting the emergency, is part of every release
+			}
 		}
-		s.release(r, info)
+		s.release(r, farewell)
 	case engine.Reinvited:
 		return s.changeEmergency(r, leg, other, outcome.Request)
 	}
@@ -72,13 +75,21 @@ func (s *privateState) alertCaller(r *engine.Run, status mcptt.Status) {
 // calleeAnswered is the paragraph on the 200 of a private call, and steps 1 to 6 of that on a
 // first-to-answer call.
 func (s *privateState) calleeAnswered(r *engine.Run, ok *mcptt.Response) error {
-	r.At(s.Clause, "200/5")
+	if r.At(s.Clause, "200/5"); s.Type == mime.FirstToAnswer {
+		r.At(s.Clause, "200/6")
+	}
 	if err := s.Callee.Connect(r); err != nil || s.Caller.State != engine.Invited {
 		return err
 	}
 	answer, err := s.Caller.RelayedAnswer(r, s.Callee.Remote)
 	if err != nil {
 		return err
+	}
+	if refusal := engine.AsRefusal(r.SpeechOffered("200/2", answer)); refusal != nil {
+		refusal.Reason = "the called side answered with none of the offered speech formats"
+		s.Caller.Refuse(r, r.Reject(refusal))
+		s.release(r, nil)
+		return nil
 	}
 	// The floor is ours to grant, whatever the callee answered.
 	if _, has := answer.Floor(); has {
@@ -94,7 +105,7 @@ func (s *privateState) answerCaller(r *engine.Run, answer *mime.SDP, state mcptt
 	if state != "" {
 		header = append(header, engine.AnswerState(state))
 	}
-	header = s.Emergency.accepted(r, header)
+	header = s.Emergency.accepted(r, s.Caller.ID, header)
 	s.Caller.Accept(r, header, mime.Body{SDP: answer}, engine.UAC)
 
 	limit := r.Env.Service.MaxPrivateCallWithoutFloor
@@ -125,7 +136,7 @@ func (s *privateState) onTargetLeg(r *engine.Run, ev mcptt.Event) error {
 		s.Others = s.Others.Set(leg.ID, &leg)
 	}
 	switch {
-	case lost && leg.State == engine.Closed:
+	case lost && leg.State == engine.Closed && ev.Request == nil:
 		r.At(s.Clause, lostStep(ev))
 	case outcome.Kind == engine.Progressed && !s.Alerted:
 		// Whichever provisional response comes first, the caller hears of the targets only once.
@@ -158,7 +169,6 @@ func (s *privateState) firstAnswered(r *engine.Run, ok *mcptt.Response) error {
 	if err := s.calleeAnswered(r, ok); err != nil {
 		return err
 	}
-	r.At(s.Clause, "200/6")
 	s.hangUpOthers(r, &mime.Info{ReleaseReason: mime.NotSelected}) // step 7
 	return nil
 }
