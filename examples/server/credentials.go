@@ -1,0 +1,76 @@
+package main
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// tokenFile stands in for an identity management server. It is keyed by digest, so that the
+// time of a look-up says nothing about a token.
+type tokenFile map[[sha256.Size]byte]mcptt.UserID
+
+// loadTokens never quotes the file in an error.
+func loadTokens(path string) (tokenFile, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("-tokens: %w", err)
+	}
+	tokens := tokenFile{}
+	for i, line := range strings.Split(string(data), "\n") {
+		words := strings.Fields(line)
+		if len(words) == 0 || strings.HasPrefix(words[0], "#") {
+			continue
+		}
+		if len(words) != 2 || !mcptt.URI(words[1]).Valid() {
+			return nil, fmt.Errorf("%s:%d: expected a token and an MCPTT ID", path, i+1)
+		}
+		digest := sha256.Sum256([]byte(words[0]))
+		if tokens[digest] != "" {
+			return nil, fmt.Errorf("%s:%d: this token is on an earlier line too", path, i+1)
+		}
+		tokens[digest] = mcptt.UserID(words[1])
+	}
+	return tokens, nil
+}
+
+func (t tokenFile) VerifyToken(_ context.Context, token mime.Token) (mcptt.TokenClaims, error) {
+	if user := t[sha256.Sum256([]byte(token))]; user != "" {
+		return mcptt.TokenClaims{User: user}, nil
+	}
+	return mcptt.TokenClaims{}, mcptt.ErrNotFound
+}
+
+type tlsFiles struct{ cert, key, ca string }
+
+// load returns nil if no file is named.
+func (f tlsFiles) load() (*tls.Config, error) {
+	if f == (tlsFiles{}) {
+		return nil, nil
+	}
+	cert, err := tls.LoadX509KeyPair(f.cert, f.key)
+	if err != nil {
+		return nil, fmt.Errorf("-tls-cert and -tls-key: %w", err)
+	}
+	c := &tls.Config{Certificates: []tls.Certificate{cert}, MinVersion: tls.VersionTLS12}
+	if f.ca == "" {
+		return c, nil
+	}
+	pem, err := os.ReadFile(f.ca)
+	if err != nil {
+		return nil, fmt.Errorf("-tls-ca: %w", err)
+	}
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("-tls-ca: %s holds no certificate", f.ca)
+	}
+	c.RootCAs, c.ClientCAs, c.ClientAuth = pool, pool, tls.RequireAndVerifyClientCert
+	return c, nil
+}

@@ -1,0 +1,119 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/host/sipgohost"
+	"github.com/mcptt-go/engines/mcptt/node"
+)
+
+type options struct {
+	config, tokens, redis, metrics string
+	pprof                          bool
+	roles                          []node.Role
+	host                           sipgohost.Config
+	tls                            tlsFiles
+	drain                          time.Duration
+	level                          slog.Level
+}
+
+// parseFlags has written its error to output already.
+func parseFlags(args []string, output io.Writer) (*options, error) {
+	o := new(options)
+	f := flag.NewFlagSet("server", flag.ContinueOnError)
+	f.SetOutput(output)
+
+	f.StringVar(&o.config, "config", "", "the deployment's `folder` (default: the built-in sample)")
+	f.Func("roles", "a `list` of participating, controlling and non-controlling (default: all)", eachOf(o.addRole))
+	f.StringVar(&o.tokens, "tokens", "", "a `file` of access tokens, for trials: a token and an MCPTT ID on each line")
+	f.StringVar(&o.redis, "redis", "", "keep state in Redis: one `address`, a redis:// URL, or several addresses of a cluster")
+
+	listenerFlags(f, "", "the SIP core", "127.0.0.1:5060", &o.host.Listen)
+	f.Func("next-hop", "the SIP core's `[udp:|tcp:|tls:]host:port`, where requests to users go", func(s string) (err error) {
+		o.host.NextHop, err = sipgohost.ParseHop(s)
+		return err
+	})
+	listenerFlags(f, "peer-", "other MCPTT servers", "", &o.host.PeerListen)
+	f.Func("peer", "another server's `[identity=][udp:|tcp:|tls:]host:port`; repeat it, and the first that matches is used", o.addPeer)
+
+	f.StringVar(&o.tls.cert, "tls-cert", "", "our certificate chain, a PEM `file`")
+	f.StringVar(&o.tls.key, "tls-key", "", "its key, a PEM `file`")
+	f.StringVar(&o.tls.ca, "tls-ca", "", "a PEM `file` of authorities; everybody on TLS must then show a certificate from one")
+
+	f.StringVar(&o.metrics, "metrics", "", "serve Prometheus metrics at http://`address`/metrics")
+	f.BoolVar(&o.pprof, "pprof", false, "serve /debug/pprof/ at the -metrics address too")
+	f.TextVar(&o.level, "log", slog.LevelInfo, "the `level`: debug shows every decision, info refusals, warn only trouble")
+	f.DurationVar(&o.drain, "drain", 30*time.Second, "how long to wait for calls after SIGTERM")
+
+	if err := f.Parse(args); err != nil {
+		return nil, err
+	}
+	var err error
+	switch {
+	case f.NArg() > 0:
+		err = fmt.Errorf("unexpected argument %q", f.Arg(0))
+	case o.pprof && o.metrics == "":
+		err = errors.New("-pprof needs -metrics")
+	default:
+		return o, nil
+	}
+	fmt.Fprintln(output, err)
+	return nil, err
+}
+
+func listenerFlags(f *flag.FlagSet, prefix, whom, addr string, l *sipgohost.Listener) {
+	f.StringVar(&l.Addr, prefix+"listen", addr, "the `ip:port` for UDP and TCP from "+whom)
+	f.StringVar(&l.TLSAddr, prefix+"tls-listen", "", "the `ip:port` for TLS from "+whom)
+	f.StringVar(&l.Advertise, prefix+"advertise", "", "our `host` as known to "+whom+" (default: the address we listen on)")
+	f.Func(prefix+"trust", "a `list` of the addresses or prefixes of "+whom+" (default: loopback)", eachOf(func(s string) error {
+		prefix, err := netip.ParsePrefix(s)
+		if ip, notIP := netip.ParseAddr(s); notIP == nil {
+			prefix, err = ip.Prefix(ip.BitLen())
+		}
+		l.Trusted = append(l.Trusted, prefix)
+		return err
+	}))
+}
+
+func eachOf(add func(string) error) func(string) error {
+	return func(list string) error {
+		for item := range strings.SplitSeq(list, ",") {
+			if err := add(strings.TrimSpace(item)); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+func (o *options) addRole(name string) error {
+	switch role := node.Role(name); role {
+	case "participating":
+		o.roles = append(o.roles, node.Originating, node.Terminating)
+	case node.Controlling, node.NonControlling:
+		o.roles = append(o.roles, role)
+	default:
+		return fmt.Errorf("%q is not participating, controlling or non-controlling", name)
+	}
+	return nil
+}
+
+func (o *options) addPeer(s string) (err error) {
+	var peer sipgohost.Peer
+	if i := strings.LastIndexByte(s, '='); i >= 0 {
+		if peer.Identity, s = mcptt.URI(s[:i]), s[i+1:]; !peer.Identity.Valid() {
+			return fmt.Errorf("%q is not a URI", peer.Identity)
+		}
+	}
+	peer.Hop, err = sipgohost.ParseHop(s)
+	o.host.Peers = append(o.host.Peers, peer)
+	return err
+}

@@ -1,0 +1,161 @@
+// Command server is an MCPTT server on UDP, TCP and TLS. Its media plane passes addresses
+// through: it carries no audio and controls no floor. docs/server.md is its manual.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/config"
+	"github.com/mcptt-go/engines/mcptt/host/sipgohost"
+	"github.com/mcptt-go/engines/mcptt/node"
+)
+
+func main() {
+	o, err := parseFlags(os.Args[1:], os.Stderr)
+	if errors.Is(err, flag.ErrHelp) {
+		return
+	}
+	if err != nil {
+		os.Exit(2) // package flag has said why
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, os.Interrupt)
+	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+	if err := run(ctx, o, slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: o.level}))); err != nil {
+		fmt.Fprintln(os.Stderr, "server:", err)
+		os.Exit(1)
+	}
+}
+
+// run serves until ctx is done, and then drains.
+func run(ctx context.Context, o *options, log *slog.Logger) error {
+	deployment, err := loadDeployment(o.config)
+	if err != nil {
+		return err
+	}
+	env := deployment.Env()
+	env.Media = mcptt.PassThrough{}
+	if o.tokens != "" {
+		if env.Tokens, err = loadTokens(o.tokens); err != nil {
+			return err
+		}
+	}
+	if o.host.TLS, err = o.tls.load(); err != nil {
+		return err
+	}
+	store, closeStore, err := openStore(ctx, o.redis, deployment.Records(), log)
+	if err != nil {
+		return err
+	}
+	defer closeStore()
+
+	m := newMetrics()
+	o.host.Logger = log
+	o.host.Control = func(out node.Outbound) {
+		log.Warn("no media plane carries this to the client", "control", out.Control.Kind)
+	}
+	host, server, err := sipgohost.NewServer(o.host, node.Config{
+		Env: env, Store: store, Roles: o.roles,
+		Observe: func(r node.Result) {
+			m.count(r)
+			logResult(log, r)
+		},
+	})
+	if err != nil {
+		return err
+	}
+	defer host.Close()
+
+	m.watch(host, server)
+	listening := addresses(host)
+	if o.metrics != "" {
+		addr, closeMetrics, err := m.serve(o.metrics, o.pprof)
+		if err != nil {
+			return err
+		}
+		defer closeMetrics()
+		listening = append(listening, "metrics", addr)
+	}
+	log.Warn("this server carries no audio and controls no floor: its media plane passes addresses through")
+	if env.Tokens == nil {
+		log.Info("without -tokens nobody can be authorised: only the deployment's own bindings count")
+	}
+	log.Info("listening", listening...)
+
+	<-ctx.Done()
+	drain(host, server, o, log)
+	return nil
+}
+
+func loadDeployment(dir string) (*config.Deployment, error) {
+	if dir == "" {
+		return config.Sample(), nil
+	}
+	d, err := config.Load(os.DirFS(dir))
+	if err != nil {
+		return nil, fmt.Errorf("-config %s: %w", dir, err)
+	}
+	return d, nil
+}
+
+func addresses(host *sipgohost.Host) (attrs []any) {
+	for _, l := range []struct {
+		name      string
+		side      node.Side
+		transport sipgohost.Transport
+	}{
+		{"listen", node.Users, sipgohost.TCP}, {"tls-listen", node.Users, sipgohost.TLS},
+		{"peer-listen", node.Servers, sipgohost.TCP}, {"peer-tls-listen", node.Servers, sipgohost.TLS},
+	} {
+		if addr := host.Addr(l.side, l.transport); addr.IsValid() {
+			attrs = append(attrs, l.name, addr)
+		}
+	}
+	return attrs
+}
+
+// logResult shows refusals by default, and everything else at the debug level.
+func logResult(log *slog.Logger, r node.Result) {
+	ctx, level, message := context.Background(), slog.LevelDebug, "decided"
+	if r.Decision.Action == mcptt.Reject {
+		level, message = slog.LevelInfo, "refused"
+	}
+	if r.Decision.Clause != "" && log.Enabled(ctx, level) {
+		log.LogAttrs(ctx, level, message, slog.String("role", roleName(r)), slog.String("call", string(r.Call)), slog.Any("", r.Decision))
+	}
+}
+
+func roleName(r node.Result) string {
+	if r.Role == "" {
+		return "node"
+	}
+	return string(r.Role)
+}
+
+// drain refuses new calls, and waits for whatever would be lost with this process.
+func drain(host *sipgohost.Host, server *node.Node, o *options, log *slog.Logger) {
+	host.Drain()
+	log.Info("draining", "calls", server.Stats().Calls, "limit", o.drain)
+	for deadline := time.Now().Add(o.drain); ; time.Sleep(20 * time.Millisecond) {
+		wire, held := host.Stats(), server.Stats()
+		if o.redis != "" {
+			held.Calls = 0 // they are in Redis, for the other servers
+		}
+		if held == (node.Stats{}) && wire.Pending == 0 && wire.Queued == 0 {
+			log.Info("drained")
+			return
+		}
+		if time.Now().After(deadline) {
+			log.Warn("stopping before the drain is done", "calls", held.Calls, "transactions", wire.Pending)
+			return
+		}
+	}
+}
