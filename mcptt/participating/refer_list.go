@@ -79,8 +79,9 @@ func referredInvite(entry mcptt.URI) (*mcptt.Request, error) {
 			header = append(header, mcptt.Field{Name: name, Value: value})
 		}
 	}
-	// The first Content-Type counts, so this one serves only an entry that gives none.
-	header = append(header, mcptt.Field{Name: "Content-Type", Value: string(mime.TypeInfo)})
+	if header.Get("Content-Type") == "" && header.Get("c") == "" {
+		header = header.With("Content-Type", string(mime.TypeInfo))
+	}
 	invite := mcptt.NewRequest(mcptt.MethodInvite, entry, header, body)
 	return invite, engine.Readable(invite, mcptt.MethodInvite)
 }
