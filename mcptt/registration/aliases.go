@@ -104,10 +104,14 @@ func wantedAliases(tuples []mime.Tuple) (map[string]mime.AliasStatus, error) {
 	return wanted, nil
 }
 
-// mayActivate needs the alias in both the user's profile and the service configuration (reading 3).
+// mayActivate needs the alias in the user's profile, and in the service configuration's list if
+// that has entries.
 func mayActivate(r *engine.Run, profile *mcptt.Profile, user mcptt.UserID, alias mcptt.AliasID) (mcptt.AliasConfig, error) {
 	if _, listed := profile.Alias(alias); !listed {
 		return mcptt.AliasConfig{}, forbidAlias("profile", "FunctionalAliasList", "the user's profile does not list "+string(alias))
+	}
+	if len(r.Env.Service.Aliases) == 0 {
+		return mcptt.AliasConfig{ID: alias}, nil
 	}
 	i := slices.IndexFunc(r.Env.Service.Aliases, func(c mcptt.AliasConfig) bool { return c.ID.Equal(alias) })
 	if i < 0 {

@@ -77,6 +77,13 @@ func TestClause_9A_Service(t *testing.T) {
 	w.forbids(radio1.activate(ann, medic), "service", "functional-alias-list")
 }
 
+func TestClause_9A_Service_WithoutAList(t *testing.T) {
+	w := onDuty(t)
+	w.env.Service.Aliases = nil
+	w.send(radio1.activate(ann, medic), "200 9A activate")
+	w.heldBy(medic, ann)
+}
+
 func TestClause_9A_UserList(t *testing.T) {
 	w := onDuty(t)
 	w.env.Service.Aliases[1].Users = []mcptt.UserID{bob}
