@@ -29,8 +29,9 @@ func restoreContact(value string) string {
 
 func restoreParam(param string) string {
 	name, value, _ := strings.Cut(param, "=")
-	// gosip writes none of these characters in a value that it has left without quotes.
-	if value == "" || strings.ContainsAny(value, "\"< \t") {
+	if strings.HasPrefix(value, `"%3C`) { // a string with a space keeps its quotes, but is escaped too
+		value = strings.Trim(value, `"`)
+	} else if value == "" || strings.ContainsAny(value, "\"< \t") { // gosip leaves none of these bare
 		return param
 	}
 	switch tag := strings.ToLower(name); {

@@ -26,6 +26,7 @@ func TestRewrittenContactIsRestored(t *testing.T) {
 		"base tag list":   {";methods=INVITE,BYE;isfocus", `;methods="INVITE,BYE";isfocus`, focus},
 		"other list":      {";x=a,b;isfocus", `;x="a,b";isfocus`, focus},
 		"string":          {";+sip.instance=%3Curn:uuid:1%3E;isfocus", `;+sip.instance="<urn:uuid:1>";isfocus`, focus},
+		"spaced string":   {`;description="%3Ca b%3E"`, `;description="<a b>"`, mcptt.Features{}},
 		"false":           {";isfocus=FALSE", `;isfocus="FALSE"`, mcptt.Features{}},
 		"tag in a value":  {";+x=a%22%3Bisfocus%3B", `;+x="a\";isfocus;"`, mcptt.Features{}},
 		"no feature tags": {";q=0.5;expires=60", ";q=0.5;expires=60", mcptt.Features{}},

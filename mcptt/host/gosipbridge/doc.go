@@ -54,7 +54,14 @@
 // # What gosip loses
 //
 // gosip drops a received field that it cannot parse, before the bridge sees the message. That
-// includes a From or To with a tel URI, and a Contact with "=" inside a parameter's value, such as
-// pub-gruu. The engines refuse an INVITE that is left without Contact. gosip also reads no
-// Request-URI but sip and sips. Where it cannot parse what we send, the Writer returns an error.
+// includes a From or To with a tel URI, and a Contact with any of these:
+//   - "=" inside a parameter's value, as in pub-gruu;
+//   - a space between a closing quote and the next semicolon;
+//   - a list without quotes, which is what another gosip makes of a list of services.
+//
+// The engines refuse an INVITE that is left without Contact. A gosip.Server makes its own parsers,
+// but a host that has its own avoids the loss: use SetHeaderParser to make "contact" and "m" generic.
+//
+// gosip reads no Request-URI but sip and sips. Where it cannot parse what we send, the Writer
+// returns an error.
 package gosipbridge

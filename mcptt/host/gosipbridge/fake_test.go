@@ -65,7 +65,7 @@ func (m *message) SetBody(body string, setContentLength bool) {
 	}
 }
 
-// packetParser fails where gosip's does: with an error on a tel URI, with a panic on an open bracket.
+// packetParser fails where gosip's does: on a tel URI, an open bracket and a blank address.
 type packetParser struct{}
 
 var errScheme = errors.New("no such scheme")
@@ -88,6 +88,8 @@ func (packetParser) ParseHeader(text string) ([]sipHeader, error) {
 	case name == "To" && strings.Contains(value, "tel:"):
 		return nil, errScheme
 	case name == "To" && !strings.Contains(value, ">"):
+		return nil, nil
+	case name == "To" && strings.Contains(value, ", ,"):
 		panic("out of range")
 	}
 	return []sipHeader{field{name, value, true}}, nil

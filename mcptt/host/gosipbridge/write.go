@@ -99,13 +99,16 @@ func (w *Writer[M, F]) encode(msg mcptt.Message) (fields []F, body []byte, err e
 	return fields, body, nil
 }
 
-// parse recovers because gosip panics on an address that lacks its closing bracket, and a From,
-// To or Route may hold a peer's text.
+// parse allows for a peer's text in From, To or Route: gosip panics on a blank address in a list,
+// and returns nothing for an address whose bracket or quote is not closed.
 func (w *Writer[M, F]) parse(f mcptt.Field) (parsed []F, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("its parser panicked: %v", cause)
 		}
 	}()
-	return w.parser.ParseHeader(f.Name + ": " + f.Value)
+	if parsed, err = w.parser.ParseHeader(f.Name + ": " + f.Value); err == nil && len(parsed) == 0 {
+		err = errors.New("its parser found no value")
+	}
+	return parsed, err
 }

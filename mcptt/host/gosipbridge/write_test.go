@@ -48,7 +48,8 @@ func TestWhatGosipCannotParseIsAnError(t *testing.T) {
 		want string
 	}{
 		{to("<tel:+1>"), "cannot parse To: no such scheme"},
-		{to("<sip:a@h"), "cannot parse To: its parser panicked"},
+		{to("<sip:a@h"), "cannot parse To: its parser found no value"},
+		{to("<sip:a@h>, ,"), "cannot parse To: its parser panicked"},
 		{nil, "the message is nil"},
 		{(*mcptt.Request)(nil), "the message is nil"},
 	} {
