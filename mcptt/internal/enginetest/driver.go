@@ -66,7 +66,7 @@ func (d *Driver[C]) Begin(entry Entry[C], req *mcptt.Request) mcptt.Decision {
 func (d *Driver[C]) TryBegin(entry Entry[C], req *mcptt.Request) error {
 	d.t.Helper()
 	ev := mcptt.Event{Leg: mcptt.FirstLeg, Request: Wire(d.t, req)}
-	return d.run(ev, func(env *mcptt.Env) (mcptt.Decision, C, error) { return entry(d.t.Context(), env, ev.Request) })
+	return d.run(ev, func(env *mcptt.Env) (mcptt.Decision, C, error) { return entry(context.Background(), env, ev.Request) })
 }
 
 // Adopt begins with a call that no request starts. The legs are open already.
@@ -116,10 +116,10 @@ func (d *Driver[C]) TryStep(ev mcptt.Event) error {
 	return d.run(ev, func(env *mcptt.Env) (mcptt.Decision, C, error) {
 		d.t.Helper()
 		var tape tape
-		decision, next, err := old.Step(d.t.Context(), tape.record(env), ev)
+		decision, next, err := old.Step(context.Background(), tape.record(env), ev)
 		require.Equal(d.t, encoded, d.encode(old), "Step changed its receiver")
 		if err == nil {
-			again, twin, err := decoded.Step(d.t.Context(), tape.replay(env), ev)
+			again, twin, err := decoded.Step(context.Background(), tape.replay(env), ev)
 			require.NoError(d.t, err)
 			require.Equal(d.t, describe(decision), describe(again), "the call decides otherwise after JSON")
 			require.Equal(d.t, d.encode(next), d.encode(twin), "the call goes on otherwise after JSON")
