@@ -23,8 +23,8 @@ type reliableState struct {
 	waiting              []*mcptt.Response
 }
 
-// accepted reports whether a 2xx waits for a PRACK.
-func (r *reliableState) accepted() bool {
+// holdsOK reports whether a 2xx waits for a PRACK.
+func (r *reliableState) holdsOK() bool {
 	return len(r.waiting) > 0 && r.waiting[len(r.waiting)-1].Status.Success()
 }
 
@@ -68,7 +68,7 @@ func (tx *serverTx) repeatProvisional(x *exchange, wire []byte, wait time.Durati
 	left := sip.Timer_B - (wait - sip.T1)
 	tx.resend = tx.host.queues.after(min(wait, left), x, func(x *exchange) {
 		switch {
-		case tx.final != 0 || tx.reliable.unacknowledged != rseq:
+		case tx.settled || tx.final != 0 || tx.reliable.unacknowledged != rseq:
 		case left <= wait:
 			tx.abandon(x)
 		default:
@@ -83,7 +83,7 @@ func (tx *serverTx) repeatProvisional(x *exchange, wire []byte, wait time.Durati
 func (tx *serverTx) abandon(x *exchange) {
 	invite, to := tx.request, tx.to
 	giveUp := follower(invite, mcptt.MethodCancel, tx.key.seq)
-	if tx.reliable.accepted() {
+	if tx.reliable.holdsOK() {
 		giveUp = follower(invite, mcptt.MethodBye, tx.key.seq+1)
 		giveUp.Header = giveUp.Header.With("To", to)
 	}

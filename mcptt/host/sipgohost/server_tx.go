@@ -7,6 +7,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -20,8 +21,8 @@ type serverTx struct {
 	inDialog bool
 	// to is the To field of our last response.
 	to string
-	// expiry ends a transaction that another server has answered. resend repeats a 2xx, or a
-	// reliable provisional response.
+	// expiry ends a transaction that has its 2xx, or that another server has answered.
+	// resend repeats a 2xx, or a reliable provisional response.
 	expiry, resend *time.Timer
 	reliable       reliableState
 }
@@ -44,7 +45,9 @@ func (h *Host) takeRequest(x *exchange, req *mcptt.Request, key txKey, back path
 		return
 	}
 	if tx := x.server(key); tx != nil {
-		_ = tx.machine.Receive(tx.machine.Origin()) // it repeats the last response
+		if !tx.accepted() {
+			_ = tx.machine.Receive(tx.machine.Origin()) // it repeats the last response
+		}
 		return
 	}
 	most := h.config.MaxTransactions
@@ -92,10 +95,11 @@ func (tx *serverTx) end(x *exchange) {
 		stop(tx.resend)
 		tx.machine.Terminate()
 		x.servers = slices.DeleteFunc(x.servers, func(other *serverTx) bool { return other == tx })
-		// A timer of the machine's keeps tx in memory for a while yet.
-		tx.key, tx.request, tx.to, tx.resend, tx.reliable = txKey{}, nil, "", nil, reliableState{}
 	}
 }
+
+// accepted reports whether this is an INVITE that has had its 2xx.
+func (tx *serverTx) accepted() bool { return tx.key.method == mcptt.MethodInvite && tx.final.Success() }
 
 // takeCancel leaves the 200 and the 487 to the node, whose call must end too. The INVITE has
 // reached it already, since both have one Call-ID.
@@ -103,7 +107,7 @@ func (h *Host) takeCancel(x *exchange, tx *serverTx) {
 	switch invite := x.server(tx.key.of(mcptt.MethodInvite)); {
 	case invite == nil:
 		tx.respond(x, refusal(tx.request, mcptt.StatusCallDoesNotExist, "no such transaction"))
-	case invite.final != 0 || invite.reliable.accepted():
+	case invite.final != 0 || invite.reliable.holdsOK():
 		ok := answer(tx.request, mcptt.StatusOK)
 		ok.Header = ok.Header.With("To", invite.to)
 		tx.respond(x, ok)
@@ -119,7 +123,7 @@ func (h *Host) takeAck(x *exchange, ack *mcptt.Request, key txKey) {
 	}
 	// The ACK of a 2xx has a branch of its own.
 	tx := find(x.servers, func(tx *serverTx) bool {
-		return tx.key.method == mcptt.MethodInvite && tx.final.Success() && tx.key.seq == key.seq && tx.inDialogOf(ack, key)
+		return tx.accepted() && tx.key.seq == key.seq && tx.inDialogOf(ack, key)
 	})
 	if tx != nil {
 		tx.settle()
@@ -132,7 +136,7 @@ func (h *Host) takeAck(x *exchange, ack *mcptt.Request, key txKey) {
 
 // inDialogOf reports whether a request is in the dialog that our responses have made.
 func (tx *serverTx) inDialogOf(req *mcptt.Request, key txKey) bool {
-	return tx.key.gate == key.gate && tx.key.fromTag == key.fromTag && toTag(mcptt.Header{{Name: "To", Value: tx.to}}) == toTag(req.Header)
+	return tx.key.gate == key.gate && tx.key.fromTag == key.fromTag && sipsyntax.Tag(tx.to) == toTag(req.Header)
 }
 
 // sendResponse sends a response of the node's.
@@ -175,21 +179,25 @@ func (h *Host) adopt(x *exchange, resp *mcptt.Response, key txKey) *serverTx {
 func (tx *serverTx) respond(x *exchange, resp *mcptt.Response) {
 	wire := encode(resp)
 	tx.to = resp.Header.Get("To")
-	_ = tx.machine.Respond(outlineResponse(resp.Status, wire)) // link reports no error
-	if resp.Status.Provisional() {
+	if !resp.Status.Provisional() {
+		stop(tx.expiry)
+		stop(tx.resend)
+		tx.final, tx.request, tx.reliable.waiting = resp.Status, nil, nil
+	}
+	if tx.accepted() {
+		// Not through the machine: it would not repeat a 2xx, and its timer L cannot be stopped.
+		tx.host.send(tx.path, wire, nil)
+		tx.expiry = tx.host.queues.after(sip.Timer_L, x, tx.end)
+		tx.repeatOK(x, wire, sip.T1)
 		return
 	}
-	stop(tx.expiry)
-	stop(tx.resend)
-	tx.final, tx.request, tx.reliable.waiting = resp.Status, nil, nil
-	if tx.key.method == mcptt.MethodInvite && resp.Status.Success() {
-		tx.repeatOK(x, wire, sip.T1)
-	} else {
+	_ = tx.machine.Respond(outlineResponse(resp.Status, wire)) // link reports no error
+	if tx.final != 0 {
 		tx.settle()
 	}
 }
 
-// repeatOK sends a 2xx again until its ACK comes or the machine ends, on any transport, since a
+// repeatOK sends a 2xx again until its ACK comes or tx expires, on any transport, since a
 // later hop may be UDP (RFC 3261 section 13.3.1.4).
 func (tx *serverTx) repeatOK(x *exchange, wire []byte, wait time.Duration) {
 	tx.resend = tx.host.queues.after(wait, x, func(x *exchange) {
