@@ -1,6 +1,8 @@
 package node
 
 import (
+	"context"
+	"fmt"
 	"maps"
 	"sync"
 	"time"
@@ -10,7 +12,8 @@ import (
 )
 
 // inviteIndex finds the leg of a first INVITE for its CANCEL, which has no tag of ours.
-// It need not be shared: a CANCEL goes to the node that holds its INVITE's transaction.
+// It need not be shared: a CANCEL goes to the node that holds its INVITE's transaction. Between two
+// roles of one server there is no transaction, so those INVITEs are noted in the store as well.
 type inviteIndex struct {
 	mu   sync.Mutex
 	legs map[inviteKey]inviteLeg
@@ -68,4 +71,44 @@ func (x *inviteIndex) len() int {
 
 func (n *Node) longestInvite() time.Duration {
 	return (&engine.Run{Env: &n.env}).AnswerTimeout() + 2*engine.TransactionTimeout
+}
+
+// ownInvite is the kind of Session record that leads from the Call-ID of an unanswered INVITE from
+// Self to its call. Any node that shares the store may be the one to cancel it.
+const ownInvite mcptt.SessionKind = "own-invite"
+
+func ownInviteRecord(sipCallID string) mcptt.Session {
+	return mcptt.Session{Identity: mcptt.SessionID("invite:" + sipCallID), Kind: ownInvite}
+}
+
+// noteOwnInvite stores the opening INVITE if it comes from Self and this turn leaves it unanswered.
+func (t *turn) noteOwnInvite() {
+	if in := t.opening; t.leavesInviteOpen() && in.side == Self {
+		record := ownInviteRecord(in.callID)
+		record.Call, record.Expires = t.result.Call, t.n.now().Add(t.n.longestInvite())
+		t.updates = append(t.updates, mcptt.Update{Op: mcptt.Put, Record: record})
+	}
+}
+
+// findCancelled returns the call that has the INVITE of a CANCEL without our tag, and the leg if
+// this node knows it.
+func (n *Node) findCancelled(ctx context.Context, in *inbound) (inviteLeg, error) {
+	if at, found := n.invites.find(in.key()); found || in.side != Self {
+		return at, nil
+	}
+	record, err := n.env.Sessions.Session(ctx, ownInviteRecord(in.callID).Identity)
+	if record, _, err = engine.Live(&engine.Run{Env: &n.env}, record, err); err != nil {
+		return inviteLeg{}, fmt.Errorf("node: %w", err)
+	}
+	return inviteLeg{call: record.Call}, nil
+}
+
+// incomingLeg returns the leg that a peer opened with the request's Call-ID, or mcptt.NewLeg.
+func (r *record) incomingLeg(in *inbound) mcptt.LegID {
+	for leg, d := range r.dialogs.All() {
+		if d.CallID == in.callID && d.RemoteTag == in.fromTag {
+			return leg
+		}
+	}
+	return mcptt.NewLeg
 }

@@ -115,9 +115,11 @@ func (n *Node) answer(in *inbound, d mcptt.Decision, resp *mcptt.Response) Resul
 func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Result, error) {
 	id, leg, ours := cutTag(in.toTag)
 	if in.toTag == "" && in.method == mcptt.MethodCancel {
-		var at inviteLeg
-		at, ours = n.invites.find(in.key())
-		id, leg = at.call, at.leg
+		at, err := n.findCancelled(ctx, in)
+		if err != nil {
+			return Result{}, err
+		}
+		id, leg, ours = at.call, at.leg, true
 	}
 	if !ours {
 		id = ""
@@ -135,6 +137,9 @@ func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Res
 }
 
 func (t *turn) requestInDialog(in *inbound, leg mcptt.LegID) error {
+	if in.toTag == "" && leg == mcptt.NewLeg && t.before != nil {
+		leg = t.before.incomingLeg(in)
+	}
 	d := t.before.dialog(leg)
 	known := d != nil && d.CallID == in.callID && d.reachableFrom(in.side) &&
 		(in.toTag == "" || in.toTag == d.LocalTag) && (in.fromTag == d.RemoteTag || d.First != "" && d.RemoteTag == "")

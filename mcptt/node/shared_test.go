@@ -120,3 +120,14 @@ func TestTheMediaPlaneEndsAnInactiveCall(t *testing.T) {
 	}
 	r.requireNothingLeft()
 }
+
+func TestAnyNodeCancelsAnInviteBetweenRoles(t *testing.T) {
+	r := newRig(t)
+	before := r.Store.Records()
+	invite := r.originate().onward
+	r.receive(r.a, invite, node.Self)
+
+	require.Equal(t, []string{"481 CANCEL"}, summary(r.receive(r.b, cancel(invite), node.Users)))
+	require.Equal(t, []string{"200 CANCEL", "487 INVITE", "CANCEL"}, summary(r.receive(r.b, cancel(invite), node.Self)))
+	require.Equal(t, before, r.Store.Records())
+}

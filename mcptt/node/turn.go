@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/store"
 )
 
@@ -35,6 +36,8 @@ type turn struct {
 	opening *inbound
 	// answered are the first INVITEs that now have their final response.
 	answered []inviteKey
+	// updates are the node's own, beside the Decision's.
+	updates []mcptt.Update
 }
 
 // inbound is a request with what the node knows about it.
@@ -162,6 +165,9 @@ func (t *turn) respond(leg mcptt.LegID, d *dialog, resp *mcptt.Response) error {
 	t.result.Send = append(t.result.Send, Outbound{Message: a.answer(resp, d.CallID, d.LocalTag), To: d.Side, SIPCallID: d.CallID})
 	if a.Method == mcptt.MethodInvite && !resp.Status.Provisional() {
 		t.answered = append(t.answered, inviteKey{d.CallID, d.RemoteTag, a.Seq})
+		if d.Side == Self && sipsyntax.Tag(a.To) == "" && t.before.dialog(leg) != nil { // a first INVITE, of an earlier turn
+			t.updates = append(t.updates, mcptt.Update{Op: mcptt.Delete, Record: ownInviteRecord(d.CallID)})
+		}
 	}
 	if t.opening != nil && leg == t.result.Decision.Leg && resp.Status >= mcptt.StatusMultipleChoices {
 		t.after.dialogs = t.after.dialogs.Delete(leg)
@@ -170,6 +176,11 @@ func (t *turn) respond(leg mcptt.LegID, d *dialog, resp *mcptt.Response) error {
 }
 
 func (t *turn) lives() bool { return t.after.call != nil && !t.after.call.Ended() }
+
+func (t *turn) leavesInviteOpen() bool {
+	in := t.opening
+	return t.changed && in != nil && in.method == mcptt.MethodInvite && !slices.Contains(t.answered, in.key())
+}
 
 // wake is when the call needs attention. One without timers is looked at before a store drops it.
 func (t *turn) wake() time.Time {
@@ -180,7 +191,8 @@ func (t *turn) wake() time.Time {
 }
 
 func (t *turn) commit() error {
-	change := store.Change{Previous: t.revision, Updates: t.result.Decision.Updates}
+	t.noteOwnInvite()
+	change := store.Change{Previous: t.revision, Updates: append(t.updates, t.result.Decision.Updates...)}
 	if t.lives() {
 		change.Next = store.Call{Revision: store.Revision(t.env.IDs.NewID()), State: new(t.after), Wake: t.wake()}
 	}
@@ -206,8 +218,8 @@ func (t *turn) finish() Result {
 	} else if t.changed {
 		n.wakes.remove(id)
 	}
-	if in := t.opening; t.changed && in != nil && in.method == mcptt.MethodInvite && !slices.Contains(t.answered, in.key()) {
-		n.invites.add(in.key(), inviteLeg{id, t.result.Decision.Leg, n.now()})
+	if t.leavesInviteOpen() {
+		n.invites.add(t.opening.key(), inviteLeg{id, t.result.Decision.Leg, n.now()})
 	}
 	n.invites.remove(t.answered)
 	return n.report(t.result)
