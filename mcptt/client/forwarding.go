@@ -71,7 +71,7 @@ func (r *run) onForwardRequest(info *mime.Info) error {
 	if !usable(info.ForwardedBy) || !usable(info.ForwardingTarget) || info.ForwardingReason == "" {
 		return badRequest("a forwarding needs <forwarded-by-mcptt-id>, <forwarding-target-id> and <forwarding-reason>")
 	}
-	if err := r.followsRedirections(); err != nil {
+	if err := r.followsRedirection(info.ForwardingTarget); err != nil {
 		return err
 	}
 	placedTo := func(c *call) bool {

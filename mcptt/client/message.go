@@ -99,7 +99,10 @@ func unexpected(reason string) error {
 	return engine.Refuse("expected", mcptt.StatusForbidden, 0, reason)
 }
 
-func (r *run) followsRedirections() error {
+func (r *run) followsRedirection(to mcptt.URI) error {
+	if to.Equal(mcptt.URI(r.env.User)) {
+		return engine.Refuse("target", mcptt.StatusForbidden, 0, "the user is asked to call themselves")
+	}
 	if r.env.RefuseRedirections {
 		return engine.Refuse("policy", mcptt.StatusForbidden, mcptt.WarnNotAllowed, "the client follows no transfer or forwarding")
 	}

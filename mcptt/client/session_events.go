@@ -118,9 +118,11 @@ func (r *run) onControl(c *call, m mcptt.Control) error {
 	case m.Kind == mcptt.ControlConnect:
 		r.At(clauseControl, "connect")
 		return r.onConnect(c, m)
-	case m.Kind == mcptt.ControlDisconnect && c != nil:
-		r.At(clauseControl, "disconnect")
-		return r.onDisconnect(c, m)
+	case m.Kind == mcptt.ControlDisconnect:
+		if r.bury(m.Session); c != nil {
+			r.At(clauseControl, "disconnect")
+			return r.onDisconnect(c, m)
+		}
 	}
 	return nil
 }
@@ -144,6 +146,9 @@ func (r *run) onConnect(c *call, m mcptt.Control) error {
 	switch {
 	case !usable(m.Session):
 		r.Decision.Reason = "the control message has no session identity"
+		return nil
+	case r.buried(m.Session) && (c == nil || c.Phase != Connecting || !c.isGroup()): // only a group call can be entered twice
+		r.Decision.Reason = "the call has ended"
 		return nil
 	case slices.ContainsFunc(r.s.Requests, func(q request) bool { return q.Purpose == toWithdraw }):
 		return nil // it crossed our leaving

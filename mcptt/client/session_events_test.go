@@ -2,6 +2,7 @@ package client_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -36,15 +37,18 @@ func TestConnectWaitsForAUserSetToManual(t *testing.T) {
 	require.True(t, p.microphone())
 	p.do(client.HangUp{Leg: leg})
 
-	p.do(client.Decline{Leg: p.control(connectBob).Notices[0].Leg}).sends("REFER").tells("ended")
-	p.control(connectBob)
+	next := connectBob
+	next.Session += "2"
+	p.do(client.Decline{Leg: p.control(next).Notices[0].Leg}).sends("REFER").tells("ended")
+	next.Session += "3"
+	p.control(next)
 	p.expire("call", session).sends("REFER").tells("ended")
 }
 
 func TestConnectIsLeftIfItCannotBeTaken(t *testing.T) {
 	p, _ := withSession(t)
 	listen := connectBob
-	listen.Type = mime.AmbientListening
+	listen.Type, listen.Session = mime.AmbientListening, callID+"2"
 	p.auto().control(listen).is(mcptt.Reject, "11.1.6.2.1.2", "body").sends("REFER").tells()
 	r := p.keyed().control(connectBob).is(mcptt.Reject, "11.1.1.2.1.2", "key").sends("REFER").tells()
 	require.Equal(t, mime.KeyAuthenticationFailed, r.request().Body.Info.ReleaseReason)
@@ -119,7 +123,20 @@ func TestPriorityChangesOverTheSession(t *testing.T) {
 	p.do(client.Raise{Leg: leg, Priority: mcptt.Emergency})
 	p.do(client.HangUp{Leg: leg}).sends("REFER", "CANCEL")
 	require.Zero(t, p.Client.Group(patrol))
-	p.control(connectBob)
+	p.control(mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "2", Caller: bob})
 	p.hears(session, ok(mime.Body{SDP: speech()})).tells()
 	require.Equal(t, mcptt.Normal, p.Calls()[0].Priority)
+}
+
+func TestRepeatedConnectDoesNotBringAnEndedCallBack(t *testing.T) {
+	p, _ := withSession(t)
+	p.do(client.HangUp{Leg: p.auto().control(connectBob).Notices[0].Leg})
+	p.control(connectBob).sends().tells()
+	require.False(t, p.microphone())
+
+	group := mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "2", Group: patrol}
+	p.control(mcptt.Control{Kind: mcptt.ControlDisconnect, Session: group.Session})
+	p.control(group).sends().tells()
+	p.world.now = p.world.now.Add(time.Minute)
+	p.control(group).tells("incoming", "established")
 }

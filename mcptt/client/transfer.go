@@ -43,7 +43,7 @@ func (r *run) onTransferRequest(info *mime.Info) error {
 	if !usable(info.CallingUser) || !usable(info.CalledParty) {
 		return badRequest("a transfer needs <mcptt-calling-user-id> and <mcptt-called-party-id>")
 	}
-	if err := r.followsRedirections(); err != nil {
+	if err := r.followsRedirection(info.CalledParty); err != nil {
 		return err
 	}
 	by := mcptt.UserID(info.CallingUser)

@@ -71,3 +71,11 @@ func TestClause_11_1_8_Request(t *testing.T) {
 	}
 	p.gets(mcptt.NewLeg, message(report)).refuses(403, 0)
 }
+
+func TestNobodyIsSentToCallThemselves(t *testing.T) {
+	p := newPhone(t)
+	p.hears(p.do(client.PrivateCall{To: carol}).Leg, isForwarded)
+	p.gets(mcptt.NewLeg, forwarded(carol, alice, mime.ForwardImmediate)).refuses(403, 0)
+	p.call(client.PrivateCall{To: bob})
+	p.gets(mcptt.NewLeg, message(mime.Info{RequestType: mime.TransferRequest, CallingUser: bob, CalledParty: alice})).refuses(403, 0)
+}
