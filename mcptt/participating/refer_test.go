@@ -336,3 +336,12 @@ func TestClause_11_1_1_3_1_2_OnFailure_Step2_PassedBack(t *testing.T) {
 	w.answer(486)
 	w.sent("disconnect")
 }
+
+func TestClause_11_1_1_3_1_2_OnInfo_AfterCancellation(t *testing.T) {
+	w := newSession(t)
+	w.establish(emergency(w.callTo(w.bob)), warning(149))
+	w.Request(w.client, w.change(mime.Info{Emergency: mime.False}))
+	w.reply(w.request(w.network, mcptt.MethodInvite), 200)
+	w.send(w.network, mcptt.MethodInfo, &mime.Info{Alert: mime.True})
+	w.sent("200 INFO", "INFO")
+}

@@ -1,6 +1,7 @@
 package participating
 
 import (
+	"strconv"
 	"strings"
 	"time"
 
@@ -127,8 +128,9 @@ func (s *subscription) passResponse(r *engine.Run, resp *mcptt.Response) error {
 	s.Pending = false
 	if resp.Status.Success() {
 		seconds, _ := sipsyntax.Seconds(resp.Header.Get("Expires"))
-		s.Confirmed, s.Until = true, now.Add(time.Duration(seconds)*time.Second)
-		out.Header = append(engine.Copy(out.Header, resp.Header, "Expires"), s.contact())
+		granted := min(time.Duration(seconds)*time.Second, engine.Lease) // "for ever" would outlive both peers
+		s.Confirmed, s.Until = true, now.Add(granted)
+		out.Header = append(out.Header, mcptt.Field{Name: "Expires", Value: strconv.Itoa(int(granted / time.Second))}, s.contact())
 	} else {
 		out.Header = engine.Copy(out.Header, resp.Header, "Min-Expires")
 	}

@@ -110,3 +110,11 @@ func TestClause_10_1_3_3_PeerVanishes(t *testing.T) {
 	require.Equal(t, "0", w.request(notifier, mcptt.MethodSubscribe).Request.Header.Get("Expires"))
 	require.True(t, w.Call.Ended())
 }
+
+func TestClause_10_1_3_3_AtMostADay(t *testing.T) {
+	w := newWorld(t)
+	w.originate(w.subscribeRequest())
+	w.reply(w.request(notifier, mcptt.MethodSubscribe), 200, field("Expires", "4294967295"))
+	require.Equal(t, "86400", w.response(subscriber, mcptt.MethodSubscribe, 200).Header.Get("Expires"))
+	require.Less(t, w.Timers[mcptt.Timer{Name: "subscription"}], 25*time.Hour)
+}
