@@ -170,11 +170,13 @@ func unfold(value string) string {
 	if strings.IndexByte(value, '\r') < 0 && strings.IndexByte(value, '\n') < 0 {
 		return sipsyntax.Trim(value)
 	}
-	lines := strings.FieldsFunc(value, func(c rune) bool { return c == '\r' || c == '\n' })
-	for i := range lines {
-		lines[i] = sipsyntax.Trim(lines[i])
+	var joined strings.Builder
+	joined.Grow(len(value) + 1)
+	for line := range strings.FieldsFuncSeq(value, func(c rune) bool { return c == '\r' || c == '\n' }) {
+		joined.WriteString(sipsyntax.Trim(line))
+		joined.WriteByte(' ')
 	}
-	return sipsyntax.Trim(strings.Join(lines, " "))
+	return sipsyntax.Trim(joined.String())
 }
 
 // frame cuts the content to its Content-Length. A message with LF line ends was pasted from a
