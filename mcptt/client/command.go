@@ -32,7 +32,8 @@ type PrivateCall struct {
 	Emergency, Alert bool
 	// Talk asks for the floor with the call (an implicit floor request).
 	Talk bool
-	// PreEstablished uses the pre-established session, which must be open and idle.
+	// PreEstablished uses the pre-established session, which must be open and idle. For 32 seconds
+	// after a call over it was taken back unanswered, the call is placed on demand instead.
 	PreEstablished bool
 }
 

@@ -167,6 +167,7 @@ func (r *run) admitOwn(c *call) error {
 	if c.Shared && !r.s.Session.open() {
 		return impossible("no pre-established session is open")
 	}
+	c.Shared = c.Shared && !r.justWithdrew()
 	c.ID, c.Phase, c.Outgoing = r.s.newLeg(), Calling, true
 	r.s.Calls = append(r.s.Calls, c)
 	return nil

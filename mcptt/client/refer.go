@@ -101,6 +101,6 @@ func (r *run) referLeave(call mcptt.SessionID, farewell *mime.Info) {
 	}
 	req := r.refer(string(cmp.Or(call, r.s.Session.Identity)) + ";method=BYE")
 	req.Body.Info = farewell
-	r.bury(call)
+	r.bury(pastCall{Session: call})
 	r.sendRequest(q, req)
 }

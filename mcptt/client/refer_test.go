@@ -2,6 +2,7 @@ package client_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -100,7 +101,7 @@ func TestClause_11_1_1_2_2_1_Step9_FirstToAnswer(t *testing.T) {
 		require.EqualValues(t, user, r.entry(i).URI)
 		require.Equal(t, &mime.Info{SessionType: mime.FirstToAnswer, CallToAlias: mime.False, CallingAlias: driver}, r.entry(i).Body.Info)
 	}
-	p.do(client.HangUp{Leg: r.Leg})
+	p.hears(r.Leg, response(mcptt.MethodRefer, 486))
 	entry := p.do(client.FirstToAnswerCall{ToAlias: medic, PreEstablished: true}).entry(0)
 	require.EqualValues(t, medic, entry.URI)
 	require.True(t, entry.Body.Info.CallToAlias.IsTrue())
@@ -222,9 +223,10 @@ func TestClause_11_1_3_LeaveAndKeepTheSession(t *testing.T) {
 	r := p.do(client.HangUp{Leg: leg}).sends("REFER").tells("ended")
 	require.Equal(t, "<"+sessionID+";method=BYE>", r.request().Header.Get("Refer-To"))
 
-	leg = p.refer(referBob)
 	p.control(connect).sends().tells() // it is about the call that was withdrawn
 	p.hears(r.out().Leg, response(mcptt.MethodRefer, 200))
+	p.world.now = p.world.now.Add(time.Minute)
+	leg = p.refer(referBob)
 	p.control(connect).tells("established")
 	req := p.do(client.HangUp{Leg: leg}).request()
 	require.EqualValues(t, sessionID, req.URI)

@@ -42,16 +42,22 @@ func (r *run) refuse(c *call, refusal *engine.Refusal) {
 
 // leave ends a call from our side, with the notice's release reason.
 func (r *run) leave(c *call, n mcptt.Notice) error {
-	var farewell *mime.Info
-	if n.Release != "" {
-		farewell = &mime.Info{ReleaseReason: n.Release}
+	if !c.Shared {
+		c.Leg.HangUp(&r.Run, farewell(n.Release))
+		return r.end(c, n)
 	}
-	if c.Shared {
-		r.referLeave(c.Session, farewell)
-	} else {
-		c.Leg.HangUp(&r.Run, farewell)
+	if c.Session == "" {
+		r.buryUnconnected(c, n.Release)
 	}
+	r.referLeave(c.Session, farewell(n.Release))
 	return r.end(c, n)
+}
+
+func farewell(why mime.ReleaseReason) *mime.Info {
+	if why == "" {
+		return nil
+	}
+	return &mime.Info{ReleaseReason: why}
 }
 
 // end forgets a call whose signalling is done with, and gives its last notice.

@@ -2,7 +2,6 @@ package client
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -27,34 +26,8 @@ type session struct {
 	// Floor and Talk say that it was set up with floor control, and with an implicit request.
 	Floor bool `json:"floor,omitempty"`
 	Talk  bool `json:"talk,omitempty"`
-	// Past are the calls that have just ended, whose control messages may still be repeated.
+	// Past are the calls that have just ended, oldest first.
 	Past []pastCall `json:"past,omitempty"`
-}
-
-type pastCall struct {
-	Session mcptt.SessionID `json:"session"`
-	Until   time.Time       `json:"until,omitzero"`
-}
-
-const maxPastCalls = 8
-
-// bury notes that a call over the session has ended. That is soon forgotten, since a server may
-// bring the user into the same group call again. Without a clock, only later calls displace it.
-func (r *run) bury(call mcptt.SessionID) {
-	if call == "" || r.buried(call) {
-		return
-	}
-	past := pastCall{Session: call}
-	if now, err := r.Now(); err == nil {
-		past.Until = now.Add(engine.TransactionTimeout)
-	}
-	s := r.s.Session
-	s.Past = append(slices.Clip(s.Past[max(len(s.Past)+1-maxPastCalls, 0):]), past)
-}
-
-func (r *run) buried(call mcptt.SessionID) bool {
-	now, _ := r.Now()
-	return slices.ContainsFunc(r.s.Session.Past, func(p pastCall) bool { return p.Session.Equal(call) && !now.After(p.Until) })
 }
 
 func (s *session) open() bool { return s != nil && s.Identity != "" }
@@ -163,7 +136,7 @@ func (r *run) connectSession() error {
 // vacateSession leaves nothing of an ended call on the session.
 func (r *run) vacateSession(c *call) {
 	r.stopCallTimer(c)
-	r.bury(c.Session)
+	r.bury(pastCall{Session: c.Session})
 	l := &r.s.Session.Leg
 	if !l.Active() {
 		return

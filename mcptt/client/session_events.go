@@ -119,7 +119,7 @@ func (r *run) onControl(c *call, m mcptt.Control) error {
 		r.At(clauseControl, "connect")
 		return r.onConnect(c, m)
 	case m.Kind == mcptt.ControlDisconnect:
-		if r.bury(m.Session); c != nil {
+		if r.bury(pastCall{Session: m.Session}); c != nil {
 			r.At(clauseControl, "disconnect")
 			return r.onDisconnect(c, m)
 		}
@@ -147,10 +147,13 @@ func (r *run) onConnect(c *call, m mcptt.Control) error {
 	case !usable(m.Session):
 		r.Decision.Reason = "the control message has no session identity"
 		return nil
+	case incoming && (c == nil || !c.Session.Equal(m.Session)) && r.leaveAbandoned(m):
+		r.Decision.Reason = "the user has hung up"
+		return nil
 	case r.buried(m.Session) && (c == nil || c.Phase != Connecting || !c.isGroup()): // only a group call can be entered twice
 		r.Decision.Reason = "the call has ended"
 		return nil
-	case slices.ContainsFunc(r.s.Requests, func(q request) bool { return q.Purpose == toWithdraw }):
+	case !incoming && slices.ContainsFunc(r.s.Requests, func(q request) bool { return q.Purpose == toWithdraw }):
 		return nil // it crossed our leaving
 	case c == nil:
 	case c.Session.Equal(m.Session), c.Phase == Ringing && !c.Unsignalled:
@@ -215,10 +218,10 @@ func (r *run) onCallConnected(m mcptt.Control) error {
 	}
 	r.Decide(mcptt.Reject, refusal.Step)
 	r.Decision.Reason, r.Decision.Needs = refusal.Reason, refusal.Needs
-	var farewell *mime.Info
+	var why mime.ReleaseReason
 	if refusal.Warning == mcptt.WarnKeyAuthenticationFailed {
-		farewell = &mime.Info{ReleaseReason: mime.KeyAuthenticationFailed}
+		why = mime.KeyAuthenticationFailed
 	}
-	r.referLeave(m.Session, farewell)
+	r.referLeave(m.Session, farewell(why))
 	return nil
 }

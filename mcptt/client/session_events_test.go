@@ -140,3 +140,27 @@ func TestRepeatedConnectDoesNotBringAnEndedCallBack(t *testing.T) {
 	p.world.now = p.world.now.Add(time.Minute)
 	p.control(group).tells("incoming", "established")
 }
+
+func TestHangUpBeforeConnectLeavesTheCallOnceItHasAName(t *testing.T) {
+	p, session := withSession(t)
+	leg := p.auto().gets(session, invite(privateFrom(bob), speech())).Notices[0].Leg
+	p.gets(session, ack)
+	p.hears(p.do(client.HangUp{Leg: leg}).out().Leg, response(mcptt.MethodRefer, 481))
+	require.Contains(t, p.control(connectBob).sends("REFER").tells().request().Header.Get("Refer-To"), callID)
+	require.False(t, p.microphone())
+}
+
+func TestWithdrawalCostsNoOtherCall(t *testing.T) {
+	p, _ := withSession(t)
+	p.do(client.HangUp{Leg: p.auto().do(referBob).Leg})
+	p.do(client.HangUp{Leg: p.do(referBob).sends("INVITE").Leg})
+	p.control(connectBob).tells("incoming", "established")
+}
+
+func TestHangUpBeforeConnectLeavesAGroupCallEnteredAgain(t *testing.T) {
+	p, session := withSession(t)
+	group := mcptt.Control{Kind: mcptt.ControlConnect, Session: callID, Group: patrol}
+	p.do(client.HangUp{Leg: p.auto().control(group).Notices[0].Leg})
+	p.do(client.HangUp{Leg: p.gets(session, invite(groupCall(mime.Chat, patrol, mcptt.Emergency), speech())).Notices[0].Leg})
+	p.control(group).sends("REFER").tells()
+}
