@@ -16,7 +16,7 @@ import (
 
 // weather is how likely each fault is.
 type weather struct {
-	// calm has no faults, and keeps messages in order. They still cross.
+	// calm has no faults, and keeps the messages between two parties in order. They still cross.
 	calm               bool
 	loss, late, repeat float64
 	store, media, keys float64
@@ -24,7 +24,7 @@ type weather struct {
 }
 
 func (w *world) randomWeather() weather {
-	if w.chance(0.25) {
+	if w.chance(0.35) {
 		return weather{calm: true}
 	}
 	return weather{

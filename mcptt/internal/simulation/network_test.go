@@ -33,6 +33,10 @@ type network struct {
 	// wire is all that was sent, if the seed is played twice.
 	wire    []string
 	scratch []byte
+	// lastSent is when a message was, and agreedAt when the ends of the calls were last compared.
+	lastSent, agreedAt time.Duration
+	// links say, in calm weather, when the latest message from one party to another arrives.
+	links map[[2]*party]time.Duration
 }
 
 // dialog is the two ends of a Call-ID.
@@ -114,7 +118,7 @@ func (w *world) sendRequest(from *party, req *mcptt.Request, out node.Outbound, 
 	}
 	w.transactions = append(w.transactions, t)
 
-	delay, lost := w.fate(t.direct)
+	delay, lost := w.fate(from, t.to, t.direct)
 	invite := first(d.invites, func(i *transaction) bool {
 		return i.seq == t.seq && sipsyntax.Tag(i.request.Header.Get("From")) == tag
 	})
@@ -125,6 +129,7 @@ func (w *world) sendRequest(from *party, req *mcptt.Request, out node.Outbound, 
 		// It waits for the INVITE's 100, and follows the INVITE to its node.
 		t.to, delay, lost = invite.to, delay+max(invite.arrives-w.now, 0), lost || invite.lost
 	}
+	lost = lost || w.sabotage == byeLost && req.Method == mcptt.MethodBye
 	t.arrives, t.lost = w.now+delay, lost
 
 	p := w.pack(from, t.to, t.direct, out, cause)
@@ -212,7 +217,7 @@ func (w *world) repeatUntilAcknowledged(t *transaction, p *packet, interval, unt
 }
 
 func (w *world) transmit(t *transaction, p *packet, final bool) {
-	delay, lost := w.fate(t.direct)
+	delay, lost := w.fate(p.from, p.to, t.direct)
 	if lost {
 		w.logf("  lost: %s", p.label)
 		return
@@ -230,7 +235,7 @@ func (w *world) transmit(t *transaction, p *packet, final bool) {
 func (w *world) sendControl(from *party, out node.Outbound, cause *node.Result) {
 	d, control := w.dialogs[out.SIPCallID], *out.Control
 	p := w.pack(from, d.caller, false, out, cause)
-	delay, lost := w.fate(false)
+	delay, lost := w.fate(nil, p.to, false) // the media plane has a path of its own
 	if lost {
 		w.logf("  lost: %s", p.label)
 		return
@@ -248,12 +253,14 @@ func (w *world) sendControl(from *party, out node.Outbound, cause *node.Result) 
 }
 
 // fate says how long a message takes, with the retransmissions that it needs, or that all are lost.
-func (w *world) fate(direct bool) (delay time.Duration, lost bool) {
+func (w *world) fate(from, to *party, direct bool) (delay time.Duration, lost bool) {
 	switch {
 	case direct:
 		return 0, false
 	case w.weather.calm:
-		return latency, false
+		link := [2]*party{from.end(), to.end()}
+		w.links[link] = max(w.links[link], w.now+latency+w.upTo(pick(w, latency, latency, 10*latency)))
+		return w.links[link] - w.now, false
 	case w.fault("fault: lost", w.weather.loss):
 		return 0, true
 	case w.fault("fault: late", w.weather.late):
@@ -264,6 +271,7 @@ func (w *world) fate(direct bool) (delay time.Duration, lost bool) {
 
 func (w *world) pack(from, to *party, direct bool, out node.Outbound, cause *node.Result) *packet {
 	p := &packet{from: from, to: to, direct: direct}
+	w.lastSent = w.now
 	if out.Message != nil {
 		w.scratch = out.Message.AppendTo(w.scratch[:0])
 		p.bytes = slices.Clone(w.scratch)
@@ -327,4 +335,12 @@ func (w *world) receive(p *party, m mcptt.Message, from node.Side) {
 	result, err := p.node.Receive(ctx, m, from)
 	p.busy = false
 	w.carryOut(p, m, err, result)
+}
+
+// end stands for both of two nodes that act as one server.
+func (p *party) end() *party {
+	if p != nil && p.user == nil && p.system.layout == twinNodes {
+		return p.system.nodes[0]
+	}
+	return p
 }

@@ -15,6 +15,7 @@ type sabotage string
 
 const (
 	byeUnanswered             sabotage = "BYE is never answered"
+	byeLost                   sabotage = "BYE is lost in calm weather"
 	byeAnsweredTwice          sabotage = "BYE is answered twice"
 	serverGrantsPrivateCalls  sabotage = "the server lets everybody call"
 	serverGrantsForce         sabotage = "the server lets everybody force an answer"
@@ -37,6 +38,7 @@ const (
 func TestEachCheckCanFail(t *testing.T) {
 	for s, checks := range map[sabotage][]check{
 		byeUnanswered:             {checkAnswered},
+		byeLost:                   {checkAgreement},
 		byeAnsweredTwice:          {checkAnsweredOnce},
 		serverGrantsPrivateCalls:  {checkRights},
 		serverGrantsForce:         {checkConsent},

@@ -65,8 +65,8 @@ var (
 func newWorld(seed uint64, o options) *world {
 	home := mcptttest.NewSystem()
 	w := &world{options: o, rand: rand.New(rand.NewPCG(seed, 24379)), clock: home.Clock, epoch: home.Clock.Now(), tally: tally{}}
-	w.dialogs = map[string]*dialog{}
-	w.weather = w.randomWeather()
+	w.dialogs, w.links = map[string]*dialog{}, map[[2]*party]time.Duration{}
+	w.weather, w.hectic = w.randomWeather(), w.chance(0.4)
 	w.addSystem(home, []string{"ann", "bob", "cat", "dan", "eve"}[:3+w.rand.IntN(3)], "red", "blue")
 	if w.chance(0.3) {
 		w.addSystem(home.AddPartner("partner.example.net"), []string{"pam", "pat"}, "aid")

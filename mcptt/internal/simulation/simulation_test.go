@@ -50,6 +50,7 @@ const (
 	checkMicrophone   check = "a microphone is open outside a call"
 	checkOneWinner    check = "more than one first-to-answer winner"
 	checkParticipants check = "more participants than the maximum"
+	checkAgreement    check = "the ends of a call disagree"
 	checkErrors       check = "an error that was not injected"
 	checkCallLeft     check = "a call is left"
 	checkTimerLeft    check = "a timer is left"

@@ -20,6 +20,8 @@ type world struct {
 	options
 	rand    *rand.Rand
 	weather weather
+	// hectic users act about as fast as messages travel.
+	hectic bool
 
 	clock  *mcptttest.Clock
 	epoch  time.Time
@@ -100,6 +102,7 @@ func (w *world) run() {
 	w.begin()
 	for w.unplaced > 0 {
 		w.pass(time.Second)
+		w.checkAgreement()
 	}
 	w.pass(w.pause())
 	w.end()
@@ -218,6 +221,8 @@ func some[T any](w *world, p float64, from ...T) []T {
 // then longer than a timer.
 func (w *world) pause() time.Duration {
 	switch n := w.rand.IntN(100); {
+	case w.hectic && n < 92:
+		return w.upTo(pick(w, 50*time.Millisecond, 300*time.Millisecond))
 	case n < 30:
 		return w.upTo(80 * time.Millisecond)
 	case n < 70:
