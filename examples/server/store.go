@@ -34,7 +34,7 @@ func openStore(ctx context.Context, addrs string, records []mcptt.Record, log *s
 	if err != nil {
 		return nil, nil, fmt.Errorf("-redis: %w", err)
 	}
-	s := redisstore.New(client, redisstore.Options{})
+	s := sharedStore(client)
 	if err = client.Ping(ctx).Err(); err == nil {
 		err = seedOnce(ctx, client, s, records)
 	}
@@ -45,16 +45,23 @@ func openStore(ctx context.Context, addrs string, records []mcptt.Record, log *s
 	return s, func() { _ = client.Close() }, nil
 }
 
+func sharedStore(client redis.UniversalClient) store.Store {
+	if _, single := client.(*redis.Client); single {
+		client = &merging{UniversalClient: client}
+	}
+	return &recalling{Store: redisstore.New(client, redisstore.Options{Timeout: redisTimeout})}
+}
+
 // redisClient dials once for each try, so that a caller hears at once that Redis is down.
 func redisClient(addrs string) (redis.UniversalClient, error) {
 	if !strings.Contains(addrs, "://") {
-		return redis.NewUniversalClient(&redis.UniversalOptions{Addrs: strings.Split(addrs, ","), DialerRetries: 1}), nil
+		return redis.NewUniversalClient(&redis.UniversalOptions{Addrs: strings.Split(addrs, ","), DialerRetries: 1, ContextTimeoutEnabled: true}), nil
 	}
 	o, err := redis.ParseURL(addrs)
 	if err != nil {
 		return nil, errors.New("not a valid redis:// or rediss:// URL") // err may quote a password
 	}
-	o.DialerRetries = 1
+	o.DialerRetries, o.ContextTimeoutEnabled = 1, true
 	return redis.NewClient(o), nil
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/host/sipgohost/testdata/rawsip"
 	"github.com/mcptt-go/engines/mcptt/store"
+	"github.com/mcptt-go/engines/mcptt/store/storetest"
 )
 
 func TestUserAuthorisedOnOneServerIsCalledThroughTheOther(t *testing.T) {
@@ -112,6 +113,18 @@ func TestRedisDown(t *testing.T) {
 	c.hangUp(s, ok)
 }
 
+func TestRedisStoreAsTheServerWrapsItKeepsTheContract(t *testing.T) {
+	t.Parallel()
+	addr := testenv.StartRedis(t).Addr
+	storetest.Run(t, func(t *testing.T) store.Store {
+		client, err := redisClient(addr)
+		require.NoError(t, err)
+		t.Cleanup(func() { _ = client.Close() })
+		require.NoError(t, client.FlushAll(t.Context()).Err())
+		return sharedStore(client)
+	})
+}
+
 func TestSeedingKeepsWhatTheWireChanged(t *testing.T) {
 	t.Parallel()
 	ctx, redis := t.Context(), testenv.StartRedis(t).Addr
@@ -138,4 +151,14 @@ func TestSeedingKeepsWhatTheWireChanged(t *testing.T) {
 	settings, err := s.Settings(ctx, bob)
 	require.NoError(t, err)
 	assert.Equal(t, mcptt.AnswerManual, settings.AnswerMode)
+}
+
+func TestRedisThatHangs(t *testing.T) {
+	t.Parallel()
+	c, redis := newCore(t), testenv.StartRedis(t)
+	s := c.server("-redis", redis.Addr)
+	redis.Hang(3 * time.Second)
+	assert.EqualValues(t, 500, c.ask(s, c.Invite("full", "auto")).Status, "had it waited for Redis, the call would have gone on")
+	require.Eventually(t, func() bool { return c.ask(s, c.Invite("barred", "auto")).Status == 403 }, rawsip.Patience, 10*time.Millisecond)
+	assert.Zero(t, c.Count("INVITE"))
 }
