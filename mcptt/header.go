@@ -70,18 +70,18 @@ func (h Header) Without(name string) Header {
 	return slices.DeleteFunc(out, func(f Field) bool { return f.Is(name) })
 }
 
-var longNames = [26]string{
-	'a' - 'a': "Accept-Contact", 'b' - 'a': "Referred-By", 'c' - 'a': "Content-Type",
-	'd' - 'a': "Request-Disposition", 'e' - 'a': "Content-Encoding", 'f' - 'a': "From",
-	'i' - 'a': "Call-ID", 'j' - 'a': "Reject-Contact", 'k' - 'a': "Supported",
-	'l' - 'a': "Content-Length", 'm' - 'a': "Contact", 'n' - 'a': "Identity-Info", 'o' - 'a': "Event",
-	'r' - 'a': "Refer-To", 's' - 'a': "Subject", 't' - 'a': "To",
-	'u' - 'a': "Allow-Events", 'v' - 'a': "Via", 'x' - 'a': "Session-Expires", 'y' - 'a': "Identity",
+var longNames = [...]string{
+	'a': "Accept-Contact", 'b': "Referred-By", 'c': "Content-Type",
+	'd': "Request-Disposition", 'e': "Content-Encoding", 'f': "From",
+	'i': "Call-ID", 'j': "Reject-Contact", 'k': "Supported",
+	'l': "Content-Length", 'm': "Contact", 'n': "Identity-Info", 'o': "Event",
+	'r': "Refer-To", 's': "Subject", 't': "To",
+	'u': "Allow-Events", 'v': "Via", 'x': "Session-Expires", 'y': "Identity",
 }
 
 func longName(name string) string {
 	if len(name) == 1 {
-		if i := (name[0] | 0x20) - 'a'; i < 26 && longNames[i] != "" {
+		if i := int(name[0] | 0x20); i < len(longNames) && longNames[i] != "" {
 			return longNames[i]
 		}
 	}
