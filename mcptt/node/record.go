@@ -1,11 +1,13 @@
 package node
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -47,15 +49,15 @@ const (
 const recordKind engine.Kind = "node"
 
 type storedRecord struct {
-	Role    Role                           `json:"role"`
-	Engine  engineName                     `json:"engine"`
-	Call    json.RawMessage                `json:"call"`
-	Dialogs pmap.Map[mcptt.LegID, *dialog] `json:"dialogs,omitzero"`
-	Timers  []runningTimer                 `json:"timers,omitempty"`
+	Role    Role                    `json:"role"`
+	Engine  engineName              `json:"engine"`
+	Call    json.RawMessage         `json:"call"`
+	Dialogs map[mcptt.LegID]*dialog `json:"dialogs,omitempty"`
+	Timers  []runningTimer          `json:"timers,omitempty"`
 }
 
 func (r *record) MarshalJSON() ([]byte, error) {
-	stored := storedRecord{Role: r.role, Dialogs: r.dialogs}
+	stored := storedRecord{Role: r.role, Dialogs: maps.Collect(r.dialogs.All())}
 	switch r.call.(type) {
 	case participating.Call:
 		stored.Engine = participatingEngine
@@ -69,11 +71,13 @@ func (r *record) MarshalJSON() ([]byte, error) {
 	for _, t := range r.timers.byTime.All() {
 		stored.Timers = append(stored.Timers, t)
 	}
-	var err error
-	if stored.Call, err = r.call.MarshalJSON(); err != nil {
+	call, err := r.call.MarshalJSON()
+	if err != nil {
 		return nil, err
 	}
-	return engine.Marshal(recordKind, stored)
+	// The call takes the place of the first null afterwards: package json would scan it all again.
+	data, err := engine.Marshal(recordKind, stored)
+	return bytes.Replace(data, []byte("null"), call, 1), err
 }
 
 func decodeRecord(state store.State) (*record, error) {
@@ -88,7 +92,10 @@ func decodeRecord(state store.State) (*record, error) {
 	if err := engine.Unmarshal(data, recordKind, &stored); err != nil {
 		return nil, err
 	}
-	r := &record{role: stored.Role, dialogs: stored.Dialogs}
+	r := &record{role: stored.Role}
+	for leg, d := range stored.Dialogs {
+		r.dialogs = r.dialogs.Set(leg, d)
+	}
 	for _, t := range stored.Timers {
 		r.timers.start(t)
 	}
