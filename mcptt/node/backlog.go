@@ -20,10 +20,13 @@ type backlog struct {
 	retry   time.Time
 }
 
+// postponed is a message, or else the reservations that a failed event made for a call.
 type postponed struct {
-	message mcptt.Message
-	from    Side
-	since   time.Time
+	message  mcptt.Message
+	from     Side
+	call     mcptt.CallID
+	reserved []mediaLeg
+	since    time.Time
 }
 
 // worthRetrying is true for what settles or ends a call, and never for what would begin one.
@@ -37,15 +40,16 @@ func worthRetrying(m mcptt.Message) bool {
 	return false
 }
 
-func (b *backlog) add(p postponed) {
+func (b *backlog) add(p postponed) (kept bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if len(b.waiting) == 0 {
 		b.retry = p.since.Add(retryAfter)
 	}
-	if len(b.waiting) < maxBacklog {
+	if kept = len(b.waiting) < maxBacklog; kept {
 		b.waiting = append(b.waiting, p)
 	}
+	return kept
 }
 
 func (b *backlog) next(now time.Time) (postponed, bool) {
@@ -62,12 +66,14 @@ func (b *backlog) next(now time.Time) (postponed, bool) {
 }
 
 // failed puts a message last, so that one which can never succeed does not hold up the others.
-func (b *backlog) failed(p postponed, now time.Time) {
+func (b *backlog) failed(p postponed, now time.Time) (kept bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.retry = now.Add(retryAfter); now.Sub(p.since) < maxBacklogAge {
+	b.retry = now.Add(retryAfter)
+	if kept = now.Sub(p.since) < maxBacklogAge; kept {
 		b.waiting = append(b.waiting, p)
 	}
+	return kept
 }
 
 func (b *backlog) earliest() (time.Time, bool) {

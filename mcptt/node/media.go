@@ -44,3 +44,13 @@ func (n *Node) releaseUnheld(ctx context.Context, reserved []mediaLeg, current *
 		}
 	}
 }
+
+// releaseLater is releaseUnheld for a failed event, once the store can say how the call stands.
+func (n *Node) releaseLater(ctx context.Context, p postponed) error {
+	defer n.locks.lock(p.call)()
+	current, _, err := n.load(ctx, p.call)
+	if err == nil {
+		n.releaseUnheld(ctx, p.reserved, current)
+	}
+	return err
+}

@@ -135,7 +135,7 @@ type Stats struct {
 	Calls int
 	// Unanswered are the first INVITEs that a CANCEL could still reach.
 	Unanswered int
-	// Backlog are the messages that wait for a failed store to come back.
+	// Backlog are the messages, and releases of media, that wait for a failed store to come back.
 	Backlog int
 }
 

@@ -22,7 +22,7 @@ func (n *Node) Receive(ctx context.Context, m mcptt.Message, from Side) (Result,
 		return result, nil
 	}
 	if worthRetrying(m) {
-		n.backlog.add(postponed{m, from, n.now()})
+		n.backlog.add(postponed{message: m, from: from, since: n.now()})
 	}
 	if req, ok := m.(*mcptt.Request); ok && req != nil {
 		e, _ := readEnvelope(req.Header)

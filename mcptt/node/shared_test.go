@@ -131,3 +131,25 @@ func TestAnyNodeCancelsAnInviteBetweenRoles(t *testing.T) {
 	require.Equal(t, []string{"200 CANCEL", "487 INVITE", "CANCEL"}, summary(r.receive(r.b, cancel(invite), node.Self)))
 	require.Equal(t, before, r.Store.Records())
 }
+
+func TestAFailedNodeReleasesOnlyWhatNoOtherHolds(t *testing.T) {
+	r := newRig(t)
+	group := r.AddGroup("crew", r.caller, r.callee)
+	group.Prearranged = false
+	join := func(u *mcptttest.User) {
+		_, err := r.a.Receive(t.Context(), r.ControllingInvite(mcptttest.Invite{From: u, Group: group}), node.Servers)
+		require.ErrorIs(t, err, errDown)
+	}
+	r.store.beforeCommit = func() {
+		r.receive(r.b, r.ControllingInvite(mcptttest.Invite{From: r.callee, Group: group}), node.Servers)
+		r.store.down = true
+	}
+	join(r.caller) // for the leg that the other node takes
+	r.store.down, r.store.commitsFail = false, true
+	join(r.caller) // for the next leg
+	r.store.commitsFail = false
+
+	r.tick(r.a, time.Second)
+	require.Equal(t, 1, r.Media.Reserved())
+	require.Len(t, r.Media.Connections(), 1)
+}

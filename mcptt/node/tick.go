@@ -82,12 +82,19 @@ func (n *Node) retryBacklog(ctx context.Context, now time.Time) ([]Result, error
 		if !due {
 			return results, nil
 		}
-		result, err := n.receive(ctx, p.message, p.from, true)
+		var result Result
+		var err error
+		if p.message == nil {
+			err = n.releaseLater(ctx, p)
+		} else if result, err = n.receive(ctx, p.message, p.from, true); err == nil {
+			results = append(results, result)
+		}
 		if err != nil {
-			n.backlog.failed(p, now)
+			if !n.backlog.failed(p, now) {
+				n.releaseUnheld(ctx, p.reserved, nil)
+			}
 			return results, err
 		}
-		results = append(results, result)
 	}
 }
 

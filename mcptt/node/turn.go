@@ -49,11 +49,17 @@ type inbound struct {
 
 // take runs decide on the call, and again if another node changes the call meanwhile.
 // id is empty for an event that begins a call or needs none.
-func (n *Node) take(ctx context.Context, id mcptt.CallID, decide func(*turn) error) (Result, error) {
+func (n *Node) take(ctx context.Context, id mcptt.CallID, decide func(*turn) error) (_ Result, failure error) {
 	defer n.locks.lock(id)()
 	var reserved []mediaLeg
 	var current *record
-	defer func() { n.releaseUnheld(ctx, reserved, current) }()
+	defer func() {
+		// Another node may be taking the same legs of this call, and after a failure we cannot tell.
+		shared := failure != nil && id != "" && n.client == nil && len(reserved) > 0
+		if !shared || !n.backlog.add(postponed{call: id, reserved: reserved, since: n.now()}) {
+			n.releaseUnheld(ctx, reserved, current)
+		}
+	}()
 	for range maxTurns {
 		t := &turn{n: n, ctx: ctx, env: n.env, media: heldMedia{MediaPlane: n.env.Media}}
 		t.env.Media = &t.media
