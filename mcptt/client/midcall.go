@@ -134,6 +134,9 @@ func (r *run) midCall(c *call, o engine.Outcome) error {
 		r.At(c.priorityClause(), "")
 		r.Accepted("re-INVITE", 0)
 		info := o.Request.Body.Info
+		if p, stated := engine.StatedPriority(info); stated && c.isGroup() && p != c.Priority && c.Priority != mcptt.Normal && p != mcptt.Emergency {
+			r.clear(c, c.Priority) // its end was overtaken
+		}
 		r.stated(c, info)
 		if info.Alert == mime.False && info.OriginatedBy.Equal(mcptt.URI(r.env.User)) && r.fireAlert(c, overridden) {
 			r.tell(c, mcptt.Notice{Kind: mcptt.NoticeAlert}) // somebody else cancelled it

@@ -133,3 +133,14 @@ func TestGroupCallKeepsItsFloorControl(t *testing.T) {
 		p.gets(leg, request(mcptt.MethodUpdate, mime.Body{SDP: speech()})).sends("200")
 	}
 }
+
+func TestAReinviteSaysHowTheGroupCallStands(t *testing.T) {
+	p := newPhone(t)
+	leg := p.take(groupCall(mime.Prearranged, patrol, mcptt.Emergency))
+	p.gets(leg, invite(mime.Info{ImminentPeril: mime.True}, speech()))
+	require.Equal(t, mcptt.ImminentPeril, p.Calls()[0].Priority)
+	p.gets(leg, ack)
+	p.gets(leg, invite(mime.Info{Emergency: mime.False}, speech()))
+	require.Equal(t, mcptt.Normal, p.Calls()[0].Priority)
+	require.Zero(t, p.Client.Group(patrol))
+}

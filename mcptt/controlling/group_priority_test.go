@@ -225,3 +225,13 @@ func TestClause_6_3_3_1_13_DocumentDeletedInMidCall(t *testing.T) {
 	w.Request(1, ct.Invite("ann", ct.Emergency))
 	w.Decided("reject 403/0 6.3.3.1.13 raise")
 }
+
+func TestGroupCancelOvertakesAnAnnouncement(t *testing.T) {
+	w := groupUp(t, ct.New(t), ct.Emergency)
+	w.Profiles[ct.User("bob")] = w.Profiles[ct.User("ann")]
+	w.Request(2, ct.Invite("bob", ct.Emergency))
+	w.Answer(1, 491)
+	w.Request(1, ct.Invite("ann", ct.NoEmergency))
+	w.Bare(mcptt.MethodAck, 1)
+	assert.Equal(t, mime.False, w.Info("1:INVITE").Emergency)
+}

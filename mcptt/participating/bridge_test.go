@@ -170,9 +170,10 @@ func TestMidCall_FromNetwork(t *testing.T) {
 		change mime.Info
 		want   mcptt.Priority
 	}{
-		{mime.Info{ImminentPeril: mime.True}, mcptt.ImminentPeril}, {mime.Info{Emergency: mime.False}, mcptt.ImminentPeril},
+		{mime.Info{ImminentPeril: mime.True}, mcptt.ImminentPeril}, {mime.Info{}, mcptt.ImminentPeril},
 		{mime.Info{ImminentPeril: mime.False}, mcptt.Normal}, {raise, mcptt.Emergency},
-		{mime.Info{ImminentPeril: mime.True}, mcptt.Emergency}, {mime.Info{Emergency: mime.False}, mcptt.Normal},
+		// Each says how the call stands: the one before it may never have been sent.
+		{mime.Info{ImminentPeril: mime.True}, mcptt.ImminentPeril}, {mime.Info{Emergency: mime.False}, mcptt.Normal},
 	} {
 		w.Request(w.network, w.change(c.change))
 		out := w.request(w.client, mcptt.MethodInvite)
@@ -223,6 +224,8 @@ func TestMidCall_NoCallToChange(t *testing.T) {
 	w.sent("491 INVITE")
 	w.answer(486)
 	w.Request(w.client, w.change(raise))
+	w.sent("403 INVITE")
+	w.Request(w.client, w.change(mime.Info{Emergency: mime.False}))
 	w.sent("200 INVITE")
 	w.send(w.client, mcptt.MethodInfo, &raise)
 	w.sent("200 INFO")

@@ -21,6 +21,10 @@ func (s *state) changeFromClient(r *engine.Run, req *mcptt.Request) error {
 			s.Client.RefuseReinvite(r, &mcptt.Response{Status: mcptt.StatusRequestPending})
 			return nil
 		}
+		if engine.PriorityOf(req.Body.Info) != mcptt.Normal { // a 200 would say that help has been called
+			s.Client.RefuseReinvite(r, r.Reject(engine.Refuse(stepChange, mcptt.StatusForbidden, 0, "the pre-established session carries no call")))
+			return nil
+		}
 		return s.Client.AcceptReinvite(r, nil, nil)
 	}
 	o := &origination{
@@ -91,6 +95,9 @@ func (s *state) changeAnswered(r *engine.Run, asker *engine.Leg, outcome engine.
 		return err
 	}
 	priority := changedPriority(s.Call.Priority, outcome.Request.Body.Info)
+	if stated, is := engine.StatedPriority(outcome.Request.Body.Info); is && asker == &s.Network {
+		priority = stated
+	}
 	if priority == s.Call.Priority {
 		return nil
 	}

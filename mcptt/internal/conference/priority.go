@@ -202,7 +202,7 @@ func (f *Focus) announce(info *mime.Info, by Cause) error {
 				return err
 			}
 		}
-		if leg != by.leg {
+		if leg != by.leg || p.Changing() { // or the cause would get an older announcement next
 			body := mime.Body{Info: info, Location: by.location}
 			if p.Local.ImplicitFloorRequest() { // our answer accepted one; an offer of ours makes none
 				body.SDP = p.Local.WithoutImplicitRequest()

@@ -21,6 +21,12 @@ func PriorityOf(info *mime.Info) mcptt.Priority {
 	return mcptt.Normal
 }
 
+// StatedPriority reads a controlling function's re-INVITE as how the call now stands, and not as one
+// change: of several that wait for a dialog, only the last is sent. stated is false if it does not say.
+func StatedPriority(info *mime.Info) (p mcptt.Priority, stated bool) {
+	return PriorityOf(info), info != nil && (info.Emergency != mime.Absent || info.ImminentPeril != mime.Absent)
+}
+
 // ValidIndications refuses indications that contradict each other (6.3.3.1.17).
 func ValidIndications(step mcptt.Step, info *mime.Info) error {
 	reason := ""
