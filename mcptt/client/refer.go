@@ -64,6 +64,9 @@ func uriHeaders(header mcptt.Header, body mime.Body) string {
 // onReferAnswered takes the final response to a call's REFER. After a 2xx, the media plane
 // brings the outcome.
 func (r *run) onReferAnswered(c *call, resp *mcptt.Response) error {
+	if resp.Status == mcptt.StatusRequestTimeout { // the server may have placed it all the same
+		r.bury(pastCall{Placed: true})
+	}
 	if !resp.Status.Success() {
 		return r.onRefused(c, resp)
 	}

@@ -155,6 +155,8 @@ func TestClause_11_1_1_2_2_1_4xx_Steps1And2(t *testing.T) {
 	p.hears(p.do(cmd).Leg, response(mcptt.MethodRefer, 403)).is("", "11.1.1.2.2.1", "4xx").sends().tells("failed")
 	require.Zero(t, p.Private(bob))
 	p.expire("answer", p.do(cmd).Leg).tells("failed")
+	p.do(client.HangUp{Leg: p.do(cmd).sends("INVITE").Leg}) // that REFER's outcome may yet come
+	p.world.now = p.world.now.Add(time.Minute)
 	p.refer(cmd)
 	n := p.control(mcptt.Control{Kind: mcptt.ControlDisconnect, Status: 480, Warning: 110}).tells("failed").Notices[0]
 	require.Equal(t, mcptt.WarnDeclined, n.Warning)

@@ -22,8 +22,10 @@ const (
 	toLeave purpose = "leave"
 	// toWithdraw leaves a call that has no session identity yet.
 	toWithdraw purpose = "withdraw"
-	toRedirect purpose = "redirect"
-	toReport   purpose = "report"
+	// toMovedCall is toCall for a call that has since been placed on demand.
+	toMovedCall purpose = "moved-call"
+	toRedirect  purpose = "redirect"
+	toReport    purpose = "report"
 )
 
 func (q request) timer() mcptt.Timer { return mcptt.Timer{Name: engine.TimerAnswer, Leg: q.Leg} }
@@ -64,6 +66,9 @@ func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
 	switch c := r.s.call(q.Call); {
 	case q.Purpose == toCall && c != nil && c.Shared && c.Phase == Calling:
 		return r.onReferAnswered(c, resp)
+	case q.Purpose == toMovedCall && resp.Status.Success() && r.s.Session.open(): // the session had become free again
+		r.bury(pastCall{Placed: true})
+		r.referLeave("", nil)
 	case q.Purpose == toRedirect && !resp.Status.Success():
 		n := failure(mcptt.NoticeRequestFailed, resp)
 		n.Leg = q.Call

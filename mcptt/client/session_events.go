@@ -78,7 +78,7 @@ func (r *run) onCallOffered(carried *call, req *mcptt.Request) error {
 		return engine.Refuse("session", mcptt.StatusBusyHere, 0, "the pre-established session carries a call")
 	}
 	if carried != nil {
-		// The server refuses our REFER, and should it not, a stray ControlConnect is left.
+		// The server refuses our REFER, and should it not, that call is taken back.
 		if err := r.moveToOwnDialog(carried); err != nil {
 			return err
 		}
@@ -91,6 +91,12 @@ func (r *run) moveToOwnDialog(c *call) error {
 	r.stopCallTimer(c)
 	r.deny(c)
 	c.Shared = false
+	r.bury(pastCall{Placed: true})
+	for i, q := range r.s.Requests {
+		if q.Purpose == toCall && q.Call == c.ID {
+			r.s.Requests[i].Purpose = toMovedCall
+		}
+	}
 	return r.place(c, mcptt.Notice{Kind: mcptt.NoticeProgress}, r.s.newLeg())
 }
 

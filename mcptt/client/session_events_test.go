@@ -164,3 +164,11 @@ func TestHangUpBeforeConnectLeavesAGroupCallEnteredAgain(t *testing.T) {
 	p.do(client.HangUp{Leg: p.gets(session, invite(groupCall(mime.Chat, patrol, mcptt.Emergency), speech())).Notices[0].Leg})
 	p.control(group).sends("REFER").tells()
 }
+
+func TestAMovedCallIsNotPlacedTwice(t *testing.T) {
+	p, session := withSession(t)
+	leg := p.do(referBob).Leg
+	p.gets(session, invite(privateFrom(carol), speech()))
+	leave := p.hears(leg, response(mcptt.MethodRefer, 200)).sends("REFER").request()
+	require.Equal(t, "<"+sessionID+";method=BYE>", leave.Header.Get("Refer-To"))
+}
