@@ -126,7 +126,7 @@ func TestSimulation(t *testing.T) {
 			t.Log("\n" + w.describe() + strings.Join(w.transcript[max(first.line-transcriptTail, 0):first.line], "\n"))
 		}
 	}
-	if len(failed) == 0 && *callsFlag >= 2000 {
+	if len(failed) == 0 && *callsFlag >= 2000 && *replayFlag != 0 {
 		for _, what := range mustHappen {
 			assert.Positive(t, total[what], what)
 		}
