@@ -156,7 +156,7 @@ func TestClause_11_1_1_2_2_1_4xx_Steps1And2(t *testing.T) {
 	require.Zero(t, p.Private(bob))
 	p.expire("answer", p.do(cmd).Leg).tells("failed")
 	p.do(client.HangUp{Leg: p.do(cmd).sends("INVITE").Leg}) // that REFER's outcome may yet come
-	p.world.now = p.world.now.Add(time.Minute)
+	p.now = p.now.Add(time.Minute)
 	p.refer(cmd)
 	n := p.control(mcptt.Control{Kind: mcptt.ControlDisconnect, Status: 480, Warning: 110}).tells("failed").Notices[0]
 	require.Equal(t, mcptt.WarnDeclined, n.Warning)
@@ -227,7 +227,7 @@ func TestClause_11_1_3_LeaveAndKeepTheSession(t *testing.T) {
 
 	p.control(connect).sends().tells() // it is about the call that was withdrawn
 	p.hears(r.out().Leg, response(mcptt.MethodRefer, 200))
-	p.world.now = p.world.now.Add(time.Minute)
+	p.now = p.now.Add(time.Minute)
 	leg = p.refer(referBob)
 	p.control(connect).tells("established")
 	req := p.do(client.HangUp{Leg: leg}).request()

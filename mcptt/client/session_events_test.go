@@ -137,7 +137,7 @@ func TestRepeatedConnectDoesNotBringAnEndedCallBack(t *testing.T) {
 	group := mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "2", Group: patrol}
 	p.control(mcptt.Control{Kind: mcptt.ControlDisconnect, Session: group.Session})
 	p.control(group).sends().tells()
-	p.world.now = p.world.now.Add(time.Minute)
+	p.now = p.now.Add(time.Minute)
 	p.control(group).tells("incoming", "established")
 }
 

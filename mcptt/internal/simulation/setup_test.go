@@ -266,7 +266,7 @@ func (u *user) start(keyed bool) {
 	if u.client, err = node.NewClient(node.ClientConfig{Env: env}); err != nil {
 		panic(err)
 	}
-	u.node, u.party.user = u.client, u
+	u.node, u.user = u.client, u
 	w.parties = append(w.parties, &u.party)
 }
 
