@@ -3,6 +3,7 @@ package sipgohost
 import (
 	"crypto/rand"
 	"errors"
+	"net/netip"
 	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -106,8 +107,8 @@ func (h *Host) admitResponse(from path, resp *mcptt.Response, size int) {
 	}
 }
 
-// returnPath stamps a request's Via, and says how its responses go. A stranger's go only to
-// where the request came from.
+// returnPath stamps a request's Via, and says how its responses go: always to the address that it
+// came from, and to another port there only if that address is trusted.
 func (h *Host) returnPath(from path, req *mcptt.Request) (path, bool) {
 	v, ok := topVia(req.Header)
 	if !ok {
@@ -115,10 +116,10 @@ func (h *Host) returnPath(from path, req *mcptt.Request) (path, bool) {
 	}
 	v = v.stamp(req.Header, from.hop.Addr)
 	v.transport = from.hop.Transport
-	if hop := v.hop(); h.mayFollow(from.gate, hop) {
+	if hop := v.hop(); hop.Addr.Addr() == from.hop.Addr.Addr() && h.mayFollow(from.gate, hop) {
 		from.hop = hop
 	} else if from.stream != nil {
-		from.hop.Addr = Hop{}.Addr
+		from.hop.Addr = netip.AddrPort{}
 	}
 	return from, true
 }

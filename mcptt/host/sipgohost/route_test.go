@@ -2,6 +2,7 @@ package sipgohost
 
 import (
 	"fmt"
+	"net"
 	"net/netip"
 	"slices"
 	"testing"
@@ -118,6 +119,10 @@ func TestStrangers(t *testing.T) {
 			invite.Header = invite.Header.With("Via", "SIP/2.0/UDP "+bystander.Addr.String()+";branch=z9hG4bK1;received=127.0.0.1")
 			stranger.Send(r.addr, invite)
 			stranger.Expect("403 INVITE")
+			// An open quote hides the parameter that says where the request came from.
+			invite.Header = invite.Header.With("Via", "SIP/2.0/UDP "+bystander.Addr.String()+`;branch=z9hG4bK2;x="`)
+			stranger.Send(r.addr, invite)
+			stranger.Expect("403 INVITE")
 			r.caller.Send(r.host.Addr(node.Servers, transport), r.caller.FocusInvite("auto"))
 			r.caller.Expect("403 INVITE")
 			assert.Zero(t, r.host.Stats().Transactions)
@@ -195,13 +200,16 @@ func TestHopOfURI(t *testing.T) {
 func FuzzAddresses(f *testing.F) {
 	f.Add("sip:a@[::1]:5;transport=tcp?x=y")
 	f.Add("SIP/2.0/UDP [::1]:5;rport;received=x, SIP/2.0/TCP b")
-	source := netip.MustParseAddrPort("127.0.0.1:9")
+	f.Add(`SIP/2.0/UDP 127.0.0.2;x="`)
+	from := path{gate: &gate{trusted: loopback}, hop: Hop{Addr: netip.MustParseAddrPort("127.0.0.1:9"), Transport: UDP}}
+	l, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IP{127, 0, 0, 1}})
+	require.NoError(f, err)
+	defer l.Close()
+	from.gate.tcp = l
 	f.Fuzz(func(t *testing.T, text string) {
 		hopOfURI(text)
-		if v, ok := topVia(rawsip.Fields("Via", text)); ok {
-			if hop := v.stamp(rawsip.Fields("Via", text), source).hop(); hop.Addr.IsValid() {
-				require.Equal(t, source.Addr(), hop.Addr.Addr(), "a response goes only to the address that its request came from")
-			}
+		if back, ok := new(Host).returnPath(from, &mcptt.Request{Header: rawsip.Fields("Via", text)}); ok {
+			require.Equal(t, from.hop.Addr.Addr(), back.hop.Addr.Addr(), "a response goes only to the address that its request came from")
 		}
 	})
 }
