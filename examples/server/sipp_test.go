@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/mcptt-go/engines/mcptt/host/sipgohost/testdata/rawsip"
+	"github.com/mcptt-go/engines/internal/rawsip"
 )
 
 func TestSIPp(t *testing.T) {

@@ -11,9 +11,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-go/engines/internal/rawsip"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
-	"github.com/mcptt-go/engines/mcptt/host/sipgohost/testdata/rawsip"
 	"github.com/mcptt-go/engines/mcptt/mcptttest"
 	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/node"

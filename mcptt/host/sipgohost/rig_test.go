@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-go/engines/internal/rawsip"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/config"
-	"github.com/mcptt-go/engines/mcptt/host/sipgohost/testdata/rawsip"
 	"github.com/mcptt-go/engines/mcptt/node"
 	"github.com/mcptt-go/engines/mcptt/store/memstore"
 )

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/engines/mcptt/host/sipgohost/testdata/rawsip"
+	"github.com/mcptt-go/engines/internal/rawsip"
 )
 
 func TestPeerThatNeverReadsHoldsUpNobody(t *testing.T) {

@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-go/engines/internal/rawsip"
 	"github.com/mcptt-go/engines/internal/testenv"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/host/sipgohost/testdata/rawsip"
 )
 
 func TestTsharkFindsNothingMalformed(t *testing.T) {
