@@ -55,6 +55,8 @@ func (r *run) onSessionOutcome(c *call, o engine.Outcome) error {
 	switch {
 	case reinvited && o.Request.Body.Info.RequestURI != "":
 		return r.onCallOffered(c, o.Request)
+	case reinvited && aheadOfItsCall(c, o.Request.Body.Info):
+		return engine.Refuse("14.2", mcptt.StatusRequestPending, 0, "the call has yet to be connected")
 	case reinvited && c == nil: // it crossed the end of its call
 		r.Accepted("14.2", 0)
 		return r.s.Session.Leg.AcceptReinvite(&r.Run, nil, nil)
@@ -66,6 +68,13 @@ func (r *run) onSessionOutcome(c *call, o engine.Outcome) error {
 		return r.end(c, mcptt.Notice{Reason: "the call was not answered"})
 	}
 	return r.midCall(c, o)
+}
+
+// aheadOfItsCall reports whether a raised priority may have overtaken the connect message of its
+// call. After a 491 the server sends it again, unless that call is over.
+func aheadOfItsCall(carried *call, info *mime.Info) bool {
+	group := (&call{Type: info.SessionType}).isGroup()
+	return engine.PriorityOf(info) != mcptt.Normal && (carried == nil || carried.Phase == Calling && group)
 }
 
 // onCallOffered takes a new call in a re-INVITE as it would an INVITE.

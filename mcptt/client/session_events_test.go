@@ -172,3 +172,11 @@ func TestAMovedCallIsNotPlacedTwice(t *testing.T) {
 	leave := p.hears(leg, response(mcptt.MethodRefer, 200)).sends("REFER").request()
 	require.Equal(t, "<"+sessionID+";method=BYE>", leave.Header.Get("Refer-To"))
 }
+
+func TestAnEmergencyThatOvertakesTheConnectIsAskedForAgain(t *testing.T) {
+	p, session := withSession(t)
+	raised := invite(mime.Info{SessionType: mime.Private, Emergency: mime.True}, speech())
+	p.auto().gets(session, raised).refuses(491, 0)
+	p.control(connectBob)
+	p.gets(session, raised).sends("200").tells("priority")
+}
