@@ -175,6 +175,10 @@ func (r *run) onConnect(c *call, m mcptt.Control) error {
 		return nil // a repeat, or a call that the user has yet to accept
 	case c.Phase == Calling && !incoming, c.Phase == Connecting && c.connectedBy(m):
 		return r.onConnected(c, m)
+	case incoming && c.Phase == Connecting: // the server offered this call later, so the other one is over
+		r.Decision.Reason = "the session is taken by a call that the client has answered"
+		r.referLeave(m.Session, nil)
+		return nil
 	case !incoming:
 	case c.Phase == Calling:
 		if err := r.moveToOwnDialog(c); err != nil {

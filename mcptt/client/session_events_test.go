@@ -180,3 +180,10 @@ func TestAnEmergencyThatOvertakesTheConnectIsAskedForAgain(t *testing.T) {
 	p.control(connectBob)
 	p.gets(session, raised).sends("200").tells("priority")
 }
+
+func TestALateConnectDoesNotEndAnAnsweredCall(t *testing.T) {
+	p, session := withSession(t)
+	p.do(client.Answer{Leg: p.gets(session, invite(privateFrom(bob), speech())).Notices[0].Leg})
+	p.control(mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "2", Group: patrol}).sends("REFER").tells()
+	p.control(connectBob).tells("established")
+}
