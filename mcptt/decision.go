@@ -93,7 +93,7 @@ type Outgoing struct {
 	ToUser bool
 }
 
-// TimerName says what a timer waits for.
+// TimerName says what a timer waits for. A host only hands it back, and may log it.
 type TimerName string
 
 // Timer identifies a timer within its call. Leg is zero for a timer of the whole call.

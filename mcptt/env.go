@@ -101,8 +101,9 @@ func (f IDFunc) NewID() string { return f() }
 // Directory finds the functions of a system that has more than one of each.
 // Its methods return ErrNotFound if there is none.
 type Directory interface {
-	// Controlling returns the function for a user's call; group is empty for a private one.
-	Controlling(ctx context.Context, kind SessionType, user UserID, group GroupID) (URI, error)
+	// Controlling returns the function for a user's call. For a transfer or forwarding it is
+	// asked about a private call of the user who is passing it on.
+	Controlling(ctx context.Context, call CallAttempt) (URI, error)
 	// Terminating returns the participating function that serves a user.
 	Terminating(ctx context.Context, user UserID) (URI, error)
 }
@@ -120,9 +121,19 @@ type LoadMonitor interface {
 
 // TokenVerifier checks the access token of a service authorisation (clause 7.3).
 type TokenVerifier interface {
-	// VerifyToken returns whom the token names. It returns ErrNotFound for a token that is not
-	// valid; any other error means that it could not check.
-	VerifyToken(ctx context.Context, token mime.Token) (TokenClaims, error)
+	// VerifyToken returns whom the token names. The error for a token that is not valid wraps
+	// ErrTokenRejected; any other means that it could not check.
+	VerifyToken(ctx context.Context, presented PresentedToken) (TokenClaims, error)
+}
+
+// ErrTokenRejected means that an access token is not valid.
+var ErrTokenRejected = errors.New("mcptt: access token rejected")
+
+// PresentedToken is an access token, with the device that presents it.
+type PresentedToken struct {
+	Token  mime.Token
+	Public PublicID
+	Client ClientID
 }
 
 // TokenClaims are what a valid access token says.

@@ -7,14 +7,17 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
+// GroupRight is a permission in a group document, named as its element is.
+type GroupRight string
+
 // The rights that the rules of a group document grant (TS 24.481).
 const (
-	GroupAllowInitiate        Right = "allow-initiate-conference"
-	GroupAllowJoin            Right = "join-handling"
-	GroupAllowEmergencyCall   Right = "allow-MCPTT-emergency-call"
-	GroupAllowImminentPeril   Right = "allow-imminent-peril-call"
-	GroupAllowEmergencyAlert  Right = "allow-MCPTT-emergency-alert"
-	GroupAllowConferenceState Right = "on-network-allow-conference-state"
+	GroupAllowInitiate        GroupRight = "allow-initiate-conference"
+	GroupAllowJoin            GroupRight = "join-handling"
+	GroupAllowEmergencyCall   GroupRight = "allow-MCPTT-emergency-call"
+	GroupAllowImminentPeril   GroupRight = "allow-imminent-peril-call"
+	GroupAllowEmergencyAlert  GroupRight = "allow-MCPTT-emergency-alert"
+	GroupAllowConferenceState GroupRight = "on-network-allow-conference-state"
 )
 
 // Group is what call control reads from a group document (TS 24.481).
@@ -52,7 +55,7 @@ type Member struct {
 type GroupRule struct {
 	AllMembers bool
 	Users      []UserID
-	Rights     []Right
+	Rights     []GroupRight
 }
 
 // Member returns the user's entry.
@@ -66,7 +69,7 @@ func (g *Group) Member(user UserID) (Member, bool) {
 }
 
 // Allows reports whether the user is a member, and a rule grants them the right.
-func (g *Group) Allows(user UserID, r Right) bool {
+func (g *Group) Allows(user UserID, r GroupRight) bool {
 	_, member := g.Member(user)
 	return member && slices.ContainsFunc(g.Rules, func(rule GroupRule) bool {
 		return slices.Contains(rule.Rights, r) && (rule.AllMembers || slices.ContainsFunc(rule.Users, user.Equal))

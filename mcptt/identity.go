@@ -71,6 +71,9 @@ func (id GroupID) CallID() CallID {
 	return CallID("group-" + hex.EncodeToString(sum[:12]))
 }
 
+// SIPCallID is the value of a Call-ID header field.
+type SIPCallID string
+
 // LegID numbers a SIP dialog of a call, or a request outside any dialog with its responses.
 type LegID uint32
 

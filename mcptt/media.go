@@ -65,3 +65,19 @@ func (PassThrough) BeginNonControlling(context.Context, CallID, LegID) (*mime.Fl
 
 // FinishNonControlling has nothing to do.
 func (PassThrough) FinishNonControlling(context.Context, CallID, LegID) error { return nil }
+
+// FixedMedia is the media plane of a client, or a test, whose every leg is at one endpoint.
+type FixedMedia struct {
+	At mime.Endpoint
+}
+
+// Reserve returns At.
+func (m FixedMedia) Reserve(context.Context, MediaReservation) (mime.Endpoint, error) {
+	return m.At, nil
+}
+
+// Connect has nothing to do.
+func (FixedMedia) Connect(context.Context, MediaConnection) error { return nil }
+
+// Release has nothing to do.
+func (FixedMedia) Release(context.Context, CallID, LegID) {}

@@ -44,5 +44,5 @@ type Policy struct {
 
 // CallerPolicy is a host's own rule on who may call.
 type CallerPolicy interface {
-	MayCall(ctx context.Context, caller UserID, kind SessionType) (bool, error)
+	MayCall(ctx context.Context, call CallAttempt) (bool, error)
 }

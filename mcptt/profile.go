@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Right is a permission in a user profile or group document, named as its element is.
+// Right is a permission in a user profile, named as its element is.
 type Right string
 
 // The rights of a user profile (TS 24.484).

@@ -5,7 +5,8 @@ import "time"
 // Record is something that changes at run time: one of the types below. Each says which
 // fields are its key. One whose Expires has passed counts as absent; a zero Expires never passes.
 //
-// Later releases may add types. A store returns an error for one that it does not know.
+// Later releases may add types, which are written only for a host that turns their feature on.
+// A store returns an error for one that it does not know.
 type Record interface {
 	// Expiry returns the Expires field.
 	Expiry() time.Time

@@ -44,8 +44,8 @@ func TestAbsentRightIsNotGranted(t *testing.T) {
 	require.False(t, listed)
 
 	g := &mcptt.Group{Members: []mcptt.Member{{ID: "sip:a@x"}, {ID: "sip:b@x"}}, Rules: []mcptt.GroupRule{
-		{AllMembers: true, Rights: []mcptt.Right{mcptt.GroupAllowJoin}},
-		{Users: []mcptt.UserID{"sip:a@X", "sip:c@x"}, Rights: []mcptt.Right{mcptt.GroupAllowInitiate}},
+		{AllMembers: true, Rights: []mcptt.GroupRight{mcptt.GroupAllowJoin}},
+		{Users: []mcptt.UserID{"sip:a@X", "sip:c@x"}, Rights: []mcptt.GroupRight{mcptt.GroupAllowInitiate}},
 	}}
 	for user, want := range map[mcptt.UserID][2]bool{"sip:a@x": {true, true}, "sip:b@x": {true, false}, "sip:c@x": {}} {
 		require.Equal(t, want, [2]bool{g.Allows(user, mcptt.GroupAllowJoin), g.Allows(user, mcptt.GroupAllowInitiate)}, user)

@@ -5,12 +5,15 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
+	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
 // callGroup has "full" call a group of the sample deployment, where "auto" and "manual" are affiliated too.
 func (st *stage) callGroup(name string, call client.GroupCall) {
 	group := st.Group(name)
-	call.Group, call.Chat = group.ID, !group.Prearranged
+	if call.Group = group.ID; !group.Prearranged {
+		call.Type = mime.Chat
+	}
 	st.do("full", call)
 }
 
@@ -24,7 +27,7 @@ func (st *stage) leaveIfStillIn(names ...string) {
 }
 
 // allowInGroup adds rights to the rule that the sample's groups have for all members.
-func (st *stage) allowInGroup(name string, rights ...mcptt.Right) {
+func (st *stage) allowInGroup(name string, rights ...mcptt.GroupRight) {
 	rule := &st.Group(name).Rules[0]
 	rule.Rights = append(rule.Rights, rights...)
 }
@@ -107,7 +110,7 @@ var groupScenarios = []scenario{
 	}},
 	{"chat", "users join a chat group by themselves, one of them without having affiliated", func(st *stage) {
 		st.callGroup("lobby", client.GroupCall{})
-		st.do("listed", client.GroupCall{Group: st.Group("lobby").ID, Chat: true})
+		st.do("listed", client.GroupCall{Group: st.Group("lobby").ID, Type: mime.Chat})
 		st.expectInCall("full", "listed")
 		st.hangUp("listed")
 		st.leaveIfStillIn("full")

@@ -88,14 +88,14 @@ var partnerScenarios = []scenario{
 	{"partner-chat", "a temporary chat group takes in a partner's chat group, which a member then joins", func(st *stage) {
 		_, theirs := st.mutualAid(false)
 		st.callGroup("incident", client.GroupCall{})
-		st.do("aid1", client.GroupCall{Group: theirs.ID, Chat: true})
+		st.do("aid1", client.GroupCall{Group: theirs.ID, Type: mime.Chat})
 		st.expectInCall("full", "aid1")
 		st.hangUp("full")
 		st.leaveIfStillIn("aid1")
 	}},
 	{"partner-chat-merge", "the same when the partner's chat call is going on already", func(st *stage) {
 		_, theirs := st.mutualAid(false)
-		st.do("aid1", client.GroupCall{Group: theirs.ID, Chat: true})
+		st.do("aid1", client.GroupCall{Group: theirs.ID, Type: mime.Chat})
 		st.callGroup("incident", client.GroupCall{})
 		st.expectInCall("full", "aid1")
 		st.hangUp("full")
@@ -106,7 +106,7 @@ var partnerScenarios = []scenario{
 // twoSystems is the directory of a system that invites a partner's users directly.
 type twoSystems struct{ own, partner *mcptttest.System }
 
-func (d twoSystems) Controlling(context.Context, mcptt.SessionType, mcptt.UserID, mcptt.GroupID) (mcptt.URI, error) {
+func (d twoSystems) Controlling(context.Context, mcptt.CallAttempt) (mcptt.URI, error) {
 	return d.own.Env.Identities.Group, nil
 }
 

@@ -83,7 +83,7 @@ var sessionScenarios = []scenario{
 		st.expectInCall("full", "auto")
 		st.decline("manual")
 		st.hangUp("auto")
-		st.do("full", client.GroupCall{Group: st.Group("lobby").ID, Chat: true, Priority: mcptt.Emergency})
+		st.do("full", client.GroupCall{Group: st.Group("lobby").ID, Type: mime.Chat, Priority: mcptt.Emergency})
 		st.expectInCall("full", "auto", "manual")
 		st.hangUp("auto", "manual")
 		st.leaveIfStillIn("full")

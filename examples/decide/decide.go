@@ -66,11 +66,11 @@ func receive(ctx context.Context, deployment *config.Deployment, congested bool,
 		system.Env.Load = mcptttest.Congestion{}
 	}
 	for _, user := range deployment.Users {
-		if !user.PublicIdentity.Equal(mcptt.PublicID(req.URI)) {
+		if !user.Public.Equal(mcptt.PublicID(req.URI)) {
 			continue
 		}
 		phone, err := node.NewClient(node.ClientConfig{Env: client.Env{
-			Env: *system.Env, User: user.ID, Public: user.PublicIdentity, ClientID: user.ClientID, AnswerMode: user.AnswerMode,
+			Env: *system.Env, User: user.ID, Public: user.Public, ClientID: user.ClientID, AnswerMode: user.AnswerMode,
 		}})
 		if err != nil {
 			return node.Result{}, err
@@ -88,7 +88,7 @@ func receive(ctx context.Context, deployment *config.Deployment, congested bool,
 		}
 	}
 	for _, call := range deployment.Calls {
-		if err := server.AdoptGroupCall(ctx, call); err != nil {
+		if err := server.AdoptGroup(ctx, call); err != nil {
 			return node.Result{}, fmt.Errorf("call %s: %w", call.Identity, err)
 		}
 	}

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
 // tokenFile stands in for an identity management server. It is keyed by digest, so that the
@@ -41,11 +40,11 @@ func loadTokens(path string) (tokenFile, error) {
 	return tokens, nil
 }
 
-func (t tokenFile) VerifyToken(_ context.Context, token mime.Token) (mcptt.TokenClaims, error) {
-	if user := t[sha256.Sum256([]byte(token))]; user != "" {
+func (t tokenFile) VerifyToken(_ context.Context, presented mcptt.PresentedToken) (mcptt.TokenClaims, error) {
+	if user := t[sha256.Sum256([]byte(presented.Token))]; user != "" {
 		return mcptt.TokenClaims{User: user}, nil
 	}
-	return mcptt.TokenClaims{}, mcptt.ErrNotFound
+	return mcptt.TokenClaims{}, mcptt.ErrTokenRejected
 }
 
 type tlsFiles struct{ cert, key, ca string }

@@ -26,7 +26,7 @@ func files(t *testing.T, ending string) map[string]string {
 	t.Helper()
 	found := map[string]string{}
 	require.NoError(t, fs.WalkDir(module, ".", func(name string, entry fs.DirEntry, err error) error {
-		if name == ".git" {
+		if err == nil && name == ".git" && entry.IsDir() {
 			return fs.SkipDir
 		}
 		if err == nil && !entry.IsDir() && strings.HasSuffix(name, ending) {

@@ -16,8 +16,10 @@ type Client struct{ s state }
 
 // Do carries out a command. The Decision's Leg is the call or session that it began or acted on.
 //
-// What the user may not do gives a Reject Decision with a NoticeNotAuthorised. A command that
-// makes no sense gives an error that wraps ErrCommand. Either way the Client stays as it was.
+// A command is passed by value. One that the client's own checks refuse gives a Reject Decision
+// with a NoticeNotAuthorised, and one that makes no sense an error that wraps ErrCommand. Either
+// way the Client stays as it was. Most rights are for the server to check, and its refusal comes
+// as a NoticeFailed.
 func (c Client) Do(ctx context.Context, env *Env, cmd Command) (mcptt.Decision, Client, error) {
 	r, err := c.begin(env)
 	if err != nil {

@@ -25,7 +25,8 @@ func TestCommandsThatMakeNoSense(t *testing.T) {
 		client.PrivateCall{To: bob, Mode: "loud"}, client.PrivateCall{To: bob, Alert: true}, client.FirstToAnswerCall{},
 		client.AmbientCall{To: bob}, client.AmbientCall{Type: mime.RemoteInitiated},
 		client.GroupCall{}, client.GroupCall{Group: patrol, Rejoin: "x"}, client.GroupCall{Group: patrol, Priority: "high"},
-		client.GroupCall{Group: lobby, Chat: true, Broadcast: true},
+		client.GroupCall{Group: lobby, Type: mime.Chat, Broadcast: true},
+		client.GroupCall{Group: lobby, Type: mime.Private},
 	} {
 		p.cannot(cmd)
 	}

@@ -56,8 +56,8 @@ type AmbientCall struct {
 // GroupCall starts or joins a group's call.
 type GroupCall struct {
 	Group mcptt.GroupID
-	// Chat says that the group is a chat group, not a prearranged one.
-	Chat bool
+	// Type is the group's: mime.Prearranged, the default, or mime.Chat.
+	Type mcptt.SessionType
 	As   mcptt.AliasID
 	// Priority without the right to it gives a notice and an ordinary call. Alert needs mcptt.Emergency.
 	Priority mcptt.Priority

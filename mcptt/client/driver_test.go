@@ -78,8 +78,8 @@ func (w *world) Location(context.Context, mcptt.UserID) (*mime.Location, error) 
 
 func (w *world) Congested(context.Context) (bool, time.Duration) { return w.busy, time.Second }
 
-func (w *world) MayCall(_ context.Context, caller mcptt.UserID, _ mcptt.SessionType) (bool, error) {
-	return caller != w.barred, w.fails("MayCall")
+func (w *world) MayCall(_ context.Context, call mcptt.CallAttempt) (bool, error) {
+	return call.Caller != w.barred, w.fails("MayCall")
 }
 
 func keyMessage(from, to mcptt.UserID) []byte { return []byte(from + " " + to) }

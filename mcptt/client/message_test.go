@@ -20,7 +20,7 @@ func TestMessageThatCannotBeUsedIsRefused(t *testing.T) {
 	refused(&mcptt.Request{Method: mcptt.MethodMessage, Fault: &mcptt.Fault{Status: 413, Cause: "too large"}}, 413)
 	refused(request(mcptt.MethodMessage, mime.Body{}), 415)
 	refused(message(mime.Info{RequestURI: bob}), 404)
-	refused(message(mime.Info{RequestType: mime.CallBackRequest}), 400)
+	refused(message(mime.Info{RequestType: "private-call-call-back-request"}), 400)
 	refused(message(mime.Info{RequestType: mime.ForwardRequest}), 400)
 	refused(message(mime.Info{RequestType: mime.TransferRequest}), 400)
 }

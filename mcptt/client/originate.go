@@ -308,7 +308,7 @@ func (r *run) ownOffer(l *engine.Leg, floor *mime.FloorParams) (*mime.SDP, error
 		return nil, err
 	}
 	if !at.Valid() {
-		return nil, errors.New("reserving media: Env.Media gave no address and port for the client's own offer")
+		return nil, errors.New("reserving media: Env.Media gave no address and port for the client's own offer (see mcptt.FixedMedia)")
 	}
 	return mime.NewOffer(r.Codec(), at, floor).Following(l.Local), nil
 }

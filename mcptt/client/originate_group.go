@@ -1,6 +1,8 @@
 package client
 
 import (
+	"cmp"
+
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -13,7 +15,9 @@ func (r *run) groupCall(cmd GroupCall) error {
 		return impossible("%q is not a group", cmd.Group)
 	case cmd.Rejoin != "" && !usable(cmd.Rejoin):
 		return impossible("%q is not a session identity", cmd.Rejoin)
-	case cmd.Chat && cmd.Broadcast:
+	case cmd.Type != "" && cmd.Type != mime.Prearranged && cmd.Type != mime.Chat:
+		return impossible("%q is not a kind of group call", cmd.Type)
+	case cmd.Type == mime.Chat && cmd.Broadcast:
 		return impossible("a chat group has no broadcast calls")
 	case r.env.ClientID == "":
 		return engine.Missing("ClientID")
@@ -22,11 +26,8 @@ func (r *run) groupCall(cmd GroupCall) error {
 		return impossible("call %d is with this group already", c.ID)
 	}
 	c := &call{
-		Type: mime.Prearranged, Outgoing: true, Group: cmd.Group, Session: cmd.Rejoin, Alias: cmd.As, Broadcast: cmd.Broadcast,
+		Type: cmp.Or(cmd.Type, mime.Prearranged), Outgoing: true, Group: cmd.Group, Session: cmd.Rejoin, Alias: cmd.As, Broadcast: cmd.Broadcast,
 		Plan: plan{Priority: cmd.Priority, Alert: cmd.Alert, Talk: cmd.Talk},
-	}
-	if cmd.Chat {
-		c.Type = mime.Chat
 	}
 	r.At(c.clause(), "")
 	if err := r.notPreconfigured(cmd.Group); err != nil {

@@ -27,7 +27,7 @@ func TestClause_10_1_1_2_1_1_Invite(t *testing.T) {
 func TestClause_10_1_2_2_1_1_Invite(t *testing.T) {
 	p := newPhone(t)
 	p.env.Groups = nil
-	require.Equal(t, mime.Chat, p.do(client.GroupCall{Group: lobby, Chat: true}).is(mcptt.Forward, "10.1.2.2.1.1", "send").request().Body.Info.SessionType)
+	require.Equal(t, mime.Chat, p.do(client.GroupCall{Group: lobby, Type: mime.Chat}).is(mcptt.Forward, "10.1.2.2.1.1", "send").request().Body.Info.SessionType)
 }
 
 func TestClause_10_1_1_2_1_1_Rejoin(t *testing.T) {

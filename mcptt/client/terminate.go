@@ -108,7 +108,9 @@ func (r *run) admit(c *call, info *mime.Info) error {
 		err = r.belowAliasLimit(c, info)
 	}
 	if err == nil {
-		err = r.CallerAllowed(c.groupStep("1c", "policy"), mcptt.WarnNotAllowed, c.Peer, c.Type)
+		err = r.CallerAllowed(c.groupStep("1c", "policy"), mcptt.WarnNotAllowed, mcptt.CallAttempt{
+			Type: c.Type, Caller: c.Peer, Group: c.Group, Priority: engine.PriorityOf(info),
+		})
 	}
 	refusal, ok := refusalIn(err)
 	if !ok {

@@ -46,7 +46,7 @@ func TestParse_OtherProjectsDocuments(t *testing.T) {
 	assert.Equal(t, Document{Group: &mcptt.Group{
 		ID:      "tel:g102",
 		Members: []mcptt.Member{{ID: "tel:+12025550101", Priority: 5}, {ID: "tel:+12025550102", Priority: 5}, {ID: "tel:+12025550103", Priority: 1}},
-		Rules: []mcptt.GroupRule{{AllMembers: true, Rights: []mcptt.Right{
+		Rules: []mcptt.GroupRule{{AllMembers: true, Rights: []mcptt.GroupRight{
 			mcptt.GroupAllowInitiate, mcptt.GroupAllowJoin, mcptt.GroupAllowEmergencyCall,
 			mcptt.GroupAllowImminentPeril, mcptt.GroupAllowEmergencyAlert, mcptt.GroupAllowConferenceState,
 		}}},

@@ -2,6 +2,8 @@ package config
 
 import (
 	"context"
+	"iter"
+	"maps"
 
 	"github.com/mcptt-go/engines/mcptt"
 )
@@ -14,20 +16,21 @@ type Deployment struct {
 	Identities mcptt.Identities
 	Partners   []mcptt.Partner
 	Service    mcptt.ServiceConfig
-	// Profiles and Groups are kept under the Key of their ID.
-	Profiles map[string]*mcptt.Profile
-	Groups   map[string]*mcptt.Group
 	// Users and Calls hold what a live system would have learnt at run time.
 	Users []User
 	Calls []mcptt.OngoingCall
+
+	// profiles and groups are kept under the Key of their ID.
+	profiles map[string]*mcptt.Profile
+	groups   map[string]*mcptt.Group
 }
 
 // User is the state of one user when the system starts.
 type User struct {
 	ID       mcptt.UserID
 	ClientID mcptt.ClientID
-	// PublicIdentity is empty if the user has no binding.
-	PublicIdentity mcptt.PublicID
+	// Public is empty if the user has no binding.
+	Public mcptt.PublicID
 	// AnswerMode is empty if the user's client has published no settings.
 	AnswerMode    mcptt.AnswerMode
 	ActiveAliases []mcptt.AliasID
@@ -36,9 +39,31 @@ type User struct {
 	PreEstablished *mcptt.PreEstablishedSession
 }
 
+// AddProfile adds a profile, or replaces the one with its ID.
+func (d *Deployment) AddProfile(p *mcptt.Profile) {
+	if d.profiles == nil {
+		d.profiles = map[string]*mcptt.Profile{}
+	}
+	d.profiles[p.ID.Key()] = p
+}
+
+// AddGroup adds a group, or replaces the one with its ID.
+func (d *Deployment) AddGroup(g *mcptt.Group) {
+	if d.groups == nil {
+		d.groups = map[string]*mcptt.Group{}
+	}
+	d.groups[g.ID.Key()] = g
+}
+
+// Profiles yields every profile, in no fixed order.
+func (d *Deployment) Profiles() iter.Seq[*mcptt.Profile] { return maps.Values(d.profiles) }
+
+// Groups yields every group, in no fixed order.
+func (d *Deployment) Groups() iter.Seq[*mcptt.Group] { return maps.Values(d.groups) }
+
 // Profile implements [mcptt.ProfileStore].
 func (d *Deployment) Profile(_ context.Context, user mcptt.UserID) (*mcptt.Profile, error) {
-	if p := d.Profiles[user.Key()]; p != nil {
+	if p := d.profiles[user.Key()]; p != nil {
 		return p, nil
 	}
 	return nil, mcptt.ErrNotFound
@@ -46,7 +71,7 @@ func (d *Deployment) Profile(_ context.Context, user mcptt.UserID) (*mcptt.Profi
 
 // Group implements [mcptt.GroupStore].
 func (d *Deployment) Group(_ context.Context, group mcptt.GroupID) (*mcptt.Group, error) {
-	if g := d.Groups[group.Key()]; g != nil {
+	if g := d.groups[group.Key()]; g != nil {
 		return g, nil
 	}
 	return nil, mcptt.ErrNotFound
@@ -57,8 +82,8 @@ func (d *Deployment) Group(_ context.Context, group mcptt.GroupID) (*mcptt.Group
 func (d *Deployment) Records() []mcptt.Record {
 	var records []mcptt.Record
 	for _, u := range d.Users {
-		if u.PublicIdentity != "" {
-			records = append(records, mcptt.Binding{Public: u.PublicIdentity, User: u.ID, Client: u.ClientID})
+		if u.Public != "" {
+			records = append(records, mcptt.Binding{Public: u.Public, User: u.ID, Client: u.ClientID})
 		}
 		if u.AnswerMode != "" {
 			records = append(records, mcptt.Settings{User: u.ID, AnswerMode: u.AnswerMode})

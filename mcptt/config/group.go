@@ -8,7 +8,7 @@ import (
 
 const mcpttEnabler = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
 
-var groupRightSpaces = map[mcptt.Right]string{
+var groupRightSpaces = map[mcptt.GroupRight]string{
 	mcptt.GroupAllowInitiate:        groupSpace,
 	mcptt.GroupAllowJoin:            groupSpace,
 	mcptt.GroupAllowEmergencyCall:   groupInfoSpace,
@@ -78,12 +78,12 @@ func (r *reader) member(e *xmlscan.Element, seen firstLines) mcptt.Member {
 // groupRules leaves out the rules that grant nothing, or apply to nobody.
 func (r *reader) groupRules(from elements) (rules []mcptt.GroupRule) {
 	isRight := func(n xmlscan.Name) bool {
-		space, known := groupRightSpaces[mcptt.Right(n.Local)]
+		space, known := groupRightSpaces[mcptt.GroupRight(n.Local)]
 		return known && n.In(space)
 	}
 	for _, e := range from {
 		who := r.audience(e, true)
-		rights := r.granted(elements{e}.find(policySpace, "actions"), isRight)
+		rights := granted[mcptt.GroupRight](r, elements{e}.find(policySpace, "actions"), isRight)
 		if len(rights) > 0 && (who.everyone || len(who.users) > 0) {
 			rules = append(rules, mcptt.GroupRule{AllMembers: who.everyone, Users: who.users, Rights: rights})
 		}

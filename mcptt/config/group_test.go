@@ -39,8 +39,8 @@ func TestParseGroup_FormsReadAsTheCleanOne(t *testing.T) {
 		ID:      "sip:fire@g",
 		Members: []mcptt.Member{{ID: "sip:ann@x", Required: true, Priority: 7}, {ID: "sip:bob@x", ReceiveOnly: true, AffiliationRequired: true}},
 		Rules: []mcptt.GroupRule{
-			{AllMembers: true, Rights: []mcptt.Right{mcptt.GroupAllowJoin}},
-			{Users: []mcptt.UserID{"sip:ann@x"}, Rights: []mcptt.Right{mcptt.GroupAllowEmergencyCall}},
+			{AllMembers: true, Rights: []mcptt.GroupRight{mcptt.GroupAllowJoin}},
+			{Users: []mcptt.UserID{"sip:ann@x"}, Rights: []mcptt.GroupRight{mcptt.GroupAllowEmergencyCall}},
 		},
 		Prearranged: true, Disabled: true, PreconfiguredOnly: true, Speech: mime.True, Constituents: []mcptt.GroupID{"sip:a@g", "sip:b@g"},
 		MaxParticipants: 9, MinToStart: 2, MinAffiliated: 3, MaxDuration: time.Hour, RequiredTimeout: 5 * time.Second, ProceedWithoutRequired: true,

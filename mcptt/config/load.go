@@ -27,7 +27,7 @@ func Load(folder fs.FS) (*Deployment, error) {
 	}
 	l := loader{
 		folder:     folder,
-		deployment: &Deployment{Profiles: map[string]*mcptt.Profile{}, Groups: map[string]*mcptt.Group{}},
+		deployment: &Deployment{profiles: map[string]*mcptt.Profile{}, groups: map[string]*mcptt.Group{}},
 		sources:    map[string]string{},
 	}
 	if err := l.readFolder(".", 0); err != nil {
@@ -132,10 +132,10 @@ func (l *loader) addDocument(name string, data []byte) error {
 	switch d := l.deployment; {
 	case document.Profile != nil:
 		key := document.Profile.ID.Key()
-		d.Profiles[key], what = document.Profile, "the profile of "+key
+		d.profiles[key], what = document.Profile, "the profile of "+key
 	case document.Group != nil:
 		key := document.Group.ID.Key()
-		d.Groups[key], what = document.Group, "the group "+key
+		d.groups[key], what = document.Group, "the group "+key
 	default:
 		d.Service, what = *document.Service, "the service configuration"
 	}

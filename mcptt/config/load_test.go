@@ -4,6 +4,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -33,11 +34,11 @@ func TestSample_IsTheConformanceDeployment(t *testing.T) {
 
 func TestSample_IsAFreshCopy(t *testing.T) {
 	const full = "sip:full@mcptt.example.org"
-	Sample().Profiles[full].Rights = nil
+	Sample().profiles[full].Rights = nil
 	d := Sample()
-	assert.True(t, d.Profiles[full].Allows(mcptt.AllowFirstToAnswer))
-	assert.Len(t, d.Profiles, 11)
-	assert.Len(t, d.Groups, 6)
+	assert.True(t, d.profiles[full].Allows(mcptt.AllowFirstToAnswer))
+	assert.Len(t, slices.Collect(d.Profiles()), 11)
+	assert.Len(t, slices.Collect(d.Groups()), 6)
 	assert.EqualValues(t, "mcpttp.0", d.Env().Service.NormalPriority)
 }
 
@@ -110,7 +111,7 @@ func TestLoad_FollowsLinks(t *testing.T) {
 	folder["users"] = link("..data/users")
 	d, err := Load(folder)
 	require.NoError(t, err)
-	assert.Len(t, d.Profiles, 1)
+	assert.Len(t, d.profiles, 1)
 
 	folder["gone.xml"] = link("nowhere")
 	_, err = Load(folder)

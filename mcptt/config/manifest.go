@@ -81,7 +81,7 @@ func (r manifestReader) user() (u User) {
 	start := r.object(jsonKeys{
 		"id":              func() { u.ID = mcptt.UserID(r.uri(r.users)) },
 		"client_id":       func() { u.ClientID = mcptt.ClientID(r.word()) },
-		"public_identity": func() { u.PublicIdentity = mcptt.PublicID(r.uri(r.addresses)) },
+		"public_identity": func() { u.Public = mcptt.PublicID(r.uri(r.addresses)) },
 		"answer_mode":     func() { u.AnswerMode = r.answerMode() },
 		"active_aliases":  func() { u.ActiveAliases = uriList[mcptt.AliasID](r, uriSet{}) },
 		"affiliations":    func() { u.Affiliations = uriList[mcptt.GroupID](r, uriSet{}) },
@@ -89,7 +89,7 @@ func (r manifestReader) user() (u User) {
 	}, "id")
 	if u.PreEstablished != nil {
 		u.PreEstablished.User = u.ID
-		if u.PublicIdentity == "" {
+		if u.Public == "" {
 			r.failAt(start, `"pre_established" needs "public_identity"`)
 		}
 	}
@@ -108,7 +108,7 @@ func (r manifestReader) session() *mcptt.PreEstablishedSession {
 	s := new(mcptt.PreEstablishedSession)
 	r.object(jsonKeys{
 		"identity":   func() { s.Identity = mcptt.SessionID(r.uri(r.addresses)) },
-		"call_id":    func() { s.SIPCallID = r.word() },
+		"call_id":    func() { s.SIPCallID = mcptt.SIPCallID(r.word()) },
 		"client_tag": func() { s.ClientTag = r.word() },
 		"server_tag": func() { s.ServerTag = r.word() },
 		"sdp": func() {
@@ -125,7 +125,7 @@ func (r manifestReader) call(d *Deployment) (c mcptt.OngoingCall) {
 	r.object(jsonKeys{
 		"identity": func() { c.Identity = mcptt.SessionID(r.uri(r.addresses)) },
 		"group": func() {
-			if c.Group = mcptt.GroupID(r.uri(r.groupCalls)); d.Groups[c.Group.Key()] == nil {
+			if c.Group = mcptt.GroupID(r.uri(r.groupCalls)); d.groups[c.Group.Key()] == nil {
 				r.failf("the folder has no group document for %.80q", c.Group)
 			}
 		},

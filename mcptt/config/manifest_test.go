@@ -83,7 +83,7 @@ func FuzzManifest(f *testing.F) {
 	f.Add([]byte(manifestJSON))
 	f.Add([]byte("\xff\xfe{\x00}\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		d := Deployment{Groups: map[string]*mcptt.Group{"sip:fire@g": {}}}
+		d := Deployment{groups: map[string]*mcptt.Group{"sip:fire@g": {}}}
 		if err := d.readManifest(data); err != nil {
 			require.Regexp(t, `^line \d+: `, err.Error())
 			return

@@ -59,7 +59,7 @@ func (r *reader) profileRules(root elements, user mcptt.UserID) (rights []mcptt.
 	for _, rule := range root.find(policySpace, "ruleset", "rule") {
 		if who := r.audience(rule, false); who.everyone || slices.ContainsFunc(who.users, user.Equal) {
 			own := elements{rule}.find(policySpace, "actions")
-			rights = append(rights, r.granted(slices.Concat(own, own.find(profileSpace, "anyExt")), isRight)...)
+			rights = append(rights, granted[mcptt.Right](r, slices.Concat(own, own.find(profileSpace, "anyExt")), isRight)...)
 			actions = append(actions, own...)
 		}
 	}

@@ -49,7 +49,7 @@ func (r *reader) identities(condition *xmlscan.Element) (users []mcptt.UserID) {
 }
 
 // granted returns the rights among the actions' children that are true, in document order.
-func (r *reader) granted(actions elements, isRight func(xmlscan.Name) bool) (rights []mcptt.Right) {
+func granted[R mcptt.Right | mcptt.GroupRight](r *reader, actions elements, isRight func(xmlscan.Name) bool) (rights []R) {
 	var order []string
 	stated := map[string]elements{}
 	for _, parent := range actions {
@@ -65,7 +65,7 @@ func (r *reader) granted(actions elements, isRight func(xmlscan.Name) bool) (rig
 	}
 	for _, name := range order {
 		if r.boolean(stated[name]) {
-			rights = append(rights, mcptt.Right(strings.Clone(name)))
+			rights = append(rights, R(strings.Clone(name)))
 		}
 	}
 	return rights

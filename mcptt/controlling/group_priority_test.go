@@ -44,7 +44,7 @@ func TestClause_10_1_1_4_2_ResourcePriority(t *testing.T) {
 func TestClause_10_1_1_4_2_Emergency_NotRefusedForATrifle(t *testing.T) {
 	w := ct.New(t)
 	w.Busy = true
-	w.Revoke(mcptt.GroupAllowEmergencyAlert)
+	w.RevokeInGroup(mcptt.GroupAllowEmergencyAlert)
 	// Congested, not affiliated, with the wrong Resource-Priority and an alert that is not allowed.
 	groupStart(t, w, ct.Invite("ed", ct.Alert, ct.WithHeader("Resource-Priority", "mcpttp.8"), func(r *mcptt.Request) { r.Body.Location = &mime.Location{} }))
 	header, body := w.Message("2:INVITE")

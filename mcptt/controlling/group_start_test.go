@@ -255,7 +255,7 @@ func TestClause_10_1_1_4_2_Join(t *testing.T) {
 	w.Decided("reject 404/0 10.1.1.4.2 document")
 	w.Request(mcptt.NewLeg, ct.Invite("di"))
 	w.Decided("accept 200/123 10.1.1.4.2 join")
-	w.Revoke(mcptt.GroupAllowJoin)
+	w.RevokeInGroup(mcptt.GroupAllowJoin)
 	w.Request(mcptt.NewLeg, ct.Invite("di"))
 	w.Decided("reject 403/121 10.1.1.4.2 join")
 }

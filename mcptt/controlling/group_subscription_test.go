@@ -76,7 +76,7 @@ func TestClause_10_1_3_RefreshAndExpiry(t *testing.T) {
 	w.Bare(mcptt.MethodBye, 5)
 	w.Sent("5:405")
 
-	w.Revoke(mcptt.GroupAllowConferenceState)
+	w.RevokeInGroup(mcptt.GroupAllowConferenceState)
 	w.Advance(50 * time.Second)
 	w.Request(5, w.Subscribe("ann", minute))
 	w.Decided("reject 403/138 RFC 6665 right")

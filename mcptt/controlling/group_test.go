@@ -63,7 +63,11 @@ type groupCase struct {
 
 func groupOptions(options ...ct.Option) []ct.Option { return options }
 
-func groupRevoke(right mcptt.Right) func(*ct.World) { return func(w *ct.World) { w.Revoke(right) } }
+func groupRevoke(right mcptt.GroupRight) func(*ct.World) {
+	return func(w *ct.World) { w.RevokeInGroup(right) }
+}
+
+func groupRevokeOwn(right mcptt.Right) func(*ct.World) { return func(w *ct.World) { w.Revoke(right) } }
 
 func TestGroupCallZeroValue(t *testing.T) {
 	var call controlling.GroupCall

@@ -45,7 +45,7 @@ func (e *privateEmergency) authorise(r *engine.Run, step mcptt.Step, leg mcptt.L
 		return err
 	}
 	if !engine.MayCallPrivateEmergency(profile, callees...) {
-		refusal := engine.RefuseEmergency(step, mcptt.AllowEmergencyPrivateCall)
+		refusal := engine.RefuseEmergency(step, mcptt.Element(mcptt.AllowEmergencyPrivateCall))
 		if profile.Allows(mcptt.AllowEmergencyPrivateCall) {
 			refusal.Needs = "MCPTTPrivateRecipient"
 		}

@@ -119,7 +119,9 @@ func (p *privateRequest) callerAuthorised(step mcptt.Step) error {
 	if err := p.namesCaller(step); err != nil {
 		return err
 	}
-	return p.CallerAllowed(step, mcptt.WarnNotAllowed, p.caller, p.s.Type)
+	return p.CallerAllowed(step, mcptt.WarnNotAllowed, mcptt.CallAttempt{
+		Type: p.s.Type, Caller: p.caller, Targets: p.targets, Priority: engine.PriorityOf(&p.info),
+	})
 }
 
 func (p *privateRequest) mayListen(step mcptt.Step) error {

@@ -53,7 +53,7 @@ func TestClause_11_1_8_Refusals(t *testing.T) {
 	p.call(privateTransfer, func(_ *privateRig, req *mcptt.Request) { req.Fault = &mcptt.Fault{Status: 413, Cause: "big"} }).refuses("body", 413, 0)
 	p.call(privateTransfer, privateTo(p.Env.Identities.Group)).refuses("service", 404, 0)
 	p.call(privateTransfer, privateList("sip:a@x", "sip:b@x")).refuses("target", 403, 145)
-	p.call(privateMessage(mime.Info{RequestType: mime.CallBackRequest})).refuses("body", 400, 0)
+	p.call(privateMessage(mime.Info{RequestType: "private-call-call-back-request"})).refuses("body", 400, 0)
 	p.call(privateMessage(mime.Info{RequestType: mime.ForwardRequest, ForwardingTarget: "sip:unchecked@x"})).refuses("new-target", 403, 145)
 	p.call(privateTransfer, privateInfo(func(i *mime.Info) { i.CallToAlias = mime.True })).refuses("new-target", 403, 145)
 	p.Env.Directory = privateHost{}

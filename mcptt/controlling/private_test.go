@@ -248,8 +248,8 @@ func (h privateHost) Profile(context.Context, mcptt.UserID) (*mcptt.Profile, err
 	return nil, h.err
 }
 
-func (h privateHost) MayCall(_ context.Context, caller mcptt.UserID, _ mcptt.SessionType) (bool, error) {
-	return !strings.Contains(string(caller), "alice"), h.err
+func (h privateHost) MayCall(_ context.Context, call mcptt.CallAttempt) (bool, error) {
+	return !strings.Contains(string(call.Caller), "alice"), h.err
 }
 
 func (h privateHost) Terminating(_ context.Context, user mcptt.UserID) (mcptt.URI, error) {

@@ -19,9 +19,9 @@ type Invite struct {
 	// Type follows from the fields above, unless it is set.
 	Type mcptt.SessionType
 	// Mode is the Answer-Mode; Force adds Priv-Answer-Mode: Auto.
-	Mode      mcptt.AnswerMode
-	Force     bool
-	Emergency bool
+	Mode     mcptt.AnswerMode
+	Force    bool
+	Priority mcptt.Priority
 }
 
 // OriginatingInvite returns the INVITE that the caller's client sends.
@@ -108,10 +108,15 @@ func (s *System) invite(i Invite, to, from mcptt.URI, contact string) *mcptt.Req
 	if i.Force {
 		req.Header = append(req.Header, engine.AnswerMode("Priv-Answer-Mode", mcptt.AnswerRequest{Mode: mcptt.AnswerAuto}))
 	}
-	if i.Emergency {
+	switch i.Priority {
+	case mcptt.Normal:
+		return req
+	case mcptt.Emergency:
 		req.Body.Info.Emergency, req.Body.Info.Alert = mime.True, mime.False
-		req.Header = (&engine.Run{Env: s.Env}).AppendPriority(req.Header, mcptt.Emergency)
+	case mcptt.ImminentPeril:
+		req.Body.Info.ImminentPeril = mime.True
 	}
+	req.Header = (&engine.Run{Env: s.Env}).AppendPriority(req.Header, i.Priority)
 	return req
 }
 

@@ -28,9 +28,9 @@ type Network struct {
 	phones  []*Phone
 	reached map[string]*Phone
 	// parties says who is at the two ends of each SIP Call-ID.
-	parties map[string][2]*party
+	parties map[mcptt.SIPCallID][2]*party
 	// lanes names those ends, for a message that reaches no role since its call is over.
-	lanes map[string][2]string
+	lanes map[mcptt.SIPCallID][2]string
 
 	queue, held []*Hop
 	trace       Trace
@@ -61,7 +61,7 @@ type server struct {
 func NewNetwork(system *System, partners ...*System) *Network {
 	n := &Network{
 		clock: system.Clock, start: system.Clock.Now(),
-		reached: map[string]*Phone{}, parties: map[string][2]*party{}, lanes: map[string][2]string{},
+		reached: map[string]*Phone{}, parties: map[mcptt.SIPCallID][2]*party{}, lanes: map[mcptt.SIPCallID][2]string{},
 	}
 	for i, s := range append([]*System{system}, partners...) {
 		served, err := node.New(node.Config{Env: *s.Env, Store: s.Store})

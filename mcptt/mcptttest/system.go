@@ -2,6 +2,7 @@ package mcptttest
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"strings"
 
@@ -58,12 +59,6 @@ func newSystem(domain string, clock *Clock) *System {
 func FromDeployment(d *config.Deployment) *System { return fromDeployment(d, new(Clock)) }
 
 func fromDeployment(d *config.Deployment, clock *Clock) *System {
-	if d.Profiles == nil {
-		d.Profiles = map[string]*mcptt.Profile{}
-	}
-	if d.Groups == nil {
-		d.Groups = map[string]*mcptt.Group{}
-	}
 	s := &System{
 		Env: new(d.Env()), Clock: clock, Media: new(Media), Store: memstore.New(clock),
 		documents: d, domain: cmp.Or(d.Service.Domain, "mcptt.example.org"),
@@ -72,7 +67,12 @@ func fromDeployment(d *config.Deployment, clock *Clock) *System {
 	s.Env.SetRecords(s.Store)
 	s.Store.Put(d.Records()...)
 	for _, u := range d.Users {
-		s.users = append(s.users, &User{u.ID, u.PublicIdentity, u.ClientID, d.Profiles[u.ID.Key()], s})
+		profile, err := d.Profile(context.Background(), u.ID)
+		if err != nil { // one without rights, for Grant to add to
+			profile = &mcptt.Profile{ID: u.ID}
+			d.AddProfile(profile)
+		}
+		s.users = append(s.users, &User{u.ID, u.Public, u.ClientID, profile, s})
 	}
 	return s
 }
@@ -97,7 +97,7 @@ func (s *System) AddUser(name string, rights ...mcptt.Right) *User {
 		ClientID: mcptt.ClientID(fmt.Sprintf("urn:uuid:00000000-0000-4000-8000-%012d", len(s.users)+1)), system: s,
 	}
 	u.Profile = &mcptt.Profile{ID: u.ID}
-	s.documents.Profiles[u.ID.Key()] = u.Profile
+	s.documents.AddProfile(u.Profile)
 	s.users = append(s.users, u)
 	s.Store.Put(mcptt.Binding{Public: u.Public, User: u.ID, Client: u.ClientID})
 	u.SetAnswerMode(mcptt.AnswerAuto)
@@ -124,7 +124,7 @@ func userPart(uri string) string {
 func (s *System) AddGroup(name string, members ...*User) *mcptt.Group {
 	g := &mcptt.Group{
 		ID: mcptt.GroupID("sip:" + name + "@groups." + s.domain), Prearranged: true, Speech: mime.True, MinToStart: 1,
-		Rules: []mcptt.GroupRule{{AllMembers: true, Rights: []mcptt.Right{
+		Rules: []mcptt.GroupRule{{AllMembers: true, Rights: []mcptt.GroupRight{
 			mcptt.GroupAllowInitiate, mcptt.GroupAllowJoin, mcptt.GroupAllowEmergencyCall,
 			mcptt.GroupAllowImminentPeril, mcptt.GroupAllowEmergencyAlert, mcptt.GroupAllowConferenceState,
 		}}},
@@ -133,13 +133,13 @@ func (s *System) AddGroup(name string, members ...*User) *mcptt.Group {
 		g.Members = append(g.Members, mcptt.Member{ID: u.ID})
 		s.Store.Put(mcptt.Affiliation{Group: g.ID, User: u.ID, Client: u.ClientID})
 	}
-	s.documents.Groups[g.ID.Key()] = g
+	s.documents.AddGroup(g)
 	return g
 }
 
 // Group returns the group with this name, the user part of its ID, or nil.
 func (s *System) Group(name string) *mcptt.Group {
-	for _, g := range s.documents.Groups {
+	for g := range s.documents.Groups() {
 		if userPart(string(g.ID)) == name {
 			return g
 		}

@@ -111,15 +111,15 @@ type RequestType string
 const (
 	TransferRequest          RequestType = "transfer-private-call-request"
 	ForwardRequest           RequestType = "forward-private-call-request"
-	AliasStatusRequest       RequestType = "functional-alias-status-determination"
-	CallBackRequest          RequestType = "private-call-call-back-request"
-	CallBackCancelRequest    RequestType = "private-call-call-back-cancel-request"
-	GroupSelectionRequest    RequestType = "group-selection-change-request"
-	RemoteGroupCallRequest   RequestType = "remotely-initiated-group-call-request"
-	RemotePrivateCallRequest RequestType = "remotely-initiated-private-call-request"
-	ForwardSettingsRequest   RequestType = "forward-private-call-settings-request"
-	ForwardSettingsResponse  RequestType = "forward-private-call-settings-response" // a request type in the schema
-	AliasGroupBindingRequest RequestType = "fa-group-binding-req"
+	aliasStatusRequest       RequestType = "functional-alias-status-determination"
+	callBackRequest          RequestType = "private-call-call-back-request"
+	callBackCancelRequest    RequestType = "private-call-call-back-cancel-request"
+	groupSelectionRequest    RequestType = "group-selection-change-request"
+	remoteGroupCallRequest   RequestType = "remotely-initiated-group-call-request"
+	remotePrivateCallRequest RequestType = "remotely-initiated-private-call-request"
+	forwardSettingsRequest   RequestType = "forward-private-call-settings-request"
+	forwardSettingsResponse  RequestType = "forward-private-call-settings-response" // a request type in the schema
+	aliasGroupBindingRequest RequestType = "fa-group-binding-req"
 )
 
 // ResponseType says what a MESSAGE answers.
@@ -129,11 +129,11 @@ type ResponseType string
 const (
 	TransferResponse          ResponseType = "transfer-private-call-response"
 	ForwardResponse           ResponseType = "forward-private-call-response"
-	CallBackResponse          ResponseType = "private-call-call-back-response"
-	CallBackCancelResponse    ResponseType = "private-call-call-back-cancel-response"
-	GroupSelectionResponse    ResponseType = "group-selection-change-response"
-	RemoteGroupCallResponse   ResponseType = "remotely-initiated-group-call-response"
-	RemotePrivateCallResponse ResponseType = "remotely-initiated-private-call-response"
+	callBackResponse          ResponseType = "private-call-call-back-response"
+	callBackCancelResponse    ResponseType = "private-call-call-back-cancel-response"
+	groupSelectionResponse    ResponseType = "group-selection-change-response"
+	remoteGroupCallResponse   ResponseType = "remotely-initiated-group-call-response"
+	remotePrivateCallResponse ResponseType = "remotely-initiated-private-call-response"
 )
 
 // Outcome is the result of a transfer or of forwarding.

@@ -109,11 +109,11 @@ var (
 	readAmbientType      = oneOf(RemoteInitiated, LocallyInitiated)
 	readReleaseReason    = oneOf(NotSelected, KeyAuthenticationFailed, PrivateCallExpiry, AdministratorAction,
 		CallForListenedTo, CallByListenedTo)
-	readRequestType = oneOf(TransferRequest, ForwardRequest, AliasStatusRequest, CallBackRequest, CallBackCancelRequest,
-		GroupSelectionRequest, RemoteGroupCallRequest, RemotePrivateCallRequest, ForwardSettingsRequest,
-		ForwardSettingsResponse, AliasGroupBindingRequest)
-	readResponseType = oneOf(TransferResponse, ForwardResponse, CallBackResponse, CallBackCancelResponse,
-		GroupSelectionResponse, RemoteGroupCallResponse, RemotePrivateCallResponse)
+	readRequestType = oneOf(TransferRequest, ForwardRequest, aliasStatusRequest, callBackRequest, callBackCancelRequest,
+		groupSelectionRequest, remoteGroupCallRequest, remotePrivateCallRequest, forwardSettingsRequest,
+		forwardSettingsResponse, aliasGroupBindingRequest)
+	readResponseType = oneOf(TransferResponse, ForwardResponse, callBackResponse, callBackCancelResponse,
+		groupSelectionResponse, remoteGroupCallResponse, remotePrivateCallResponse)
 )
 
 // infoIndex finds an element by name, or by the misspelling that a clause uses (readings 21 and 28).

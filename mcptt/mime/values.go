@@ -1,6 +1,7 @@
 package mime
 
 import (
+	"fmt"
 	"log/slog"
 
 	"github.com/mcptt-go/engines/mcptt/internal/uri"
@@ -51,6 +52,20 @@ func (f Flag) String() string {
 		return "false"
 	}
 	return "absent"
+}
+
+// MarshalText writes the String.
+func (f Flag) MarshalText() ([]byte, error) { return []byte(f.String()), nil }
+
+// UnmarshalText reads what MarshalText wrote.
+func (f *Flag) UnmarshalText(text []byte) error {
+	for _, flag := range [...]Flag{Absent, False, True} {
+		if string(text) == flag.String() {
+			*f = flag
+			return nil
+		}
+	}
+	return fmt.Errorf("mime: %.20q is not a flag", text)
 }
 
 // Token is an access token. Package fmt and slog never print it; convert it to a string to read it.

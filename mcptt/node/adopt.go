@@ -9,9 +9,9 @@ import (
 	"github.com/mcptt-go/engines/mcptt/participating"
 )
 
-// AdoptGroupCall makes the node decide as if a group call were going on. It has no dialogs with
+// AdoptGroup makes the node decide as if a group call were going on. It has no dialogs with
 // the participants, so what is meant for them is not sent: this is for tools and tests.
-func (n *Node) AdoptGroupCall(ctx context.Context, ongoing mcptt.OngoingCall) error {
+func (n *Node) AdoptGroup(ctx context.Context, ongoing mcptt.OngoingCall) error {
 	_, err := n.take(ctx, ongoing.Group.CallID(), func(t *turn) error {
 		if t.before != nil {
 			return fmt.Errorf("node: %s has a call already", ongoing.Group)
@@ -31,7 +31,7 @@ func (n *Node) AdoptSession(ctx context.Context, session mcptt.PreEstablishedSes
 	_, err := n.take(ctx, "", func(t *turn) error {
 		t.after.role = Originating
 		t.after.dialogs = t.after.dialogs.Set(mcptt.FirstLeg, &dialog{
-			CallID: session.SIPCallID, Side: Users,
+			CallID: string(session.SIPCallID), Side: Users,
 			Local: "<" + string(session.Identity) + ">;tag=" + session.ServerTag, LocalTag: session.ServerTag,
 			Remote: "<" + string(session.User) + ">;tag=" + session.ClientTag, RemoteTag: session.ClientTag,
 		})

@@ -42,10 +42,10 @@ func (c *Client) Receive(ctx context.Context, m mcptt.Message, from Side) (Resul
 }
 
 // ReceiveControl takes what the media plane reports for the pre-established session with this Call-ID.
-func (c *Client) ReceiveControl(ctx context.Context, sipCallID string, control mcptt.Control) (Result, error) {
+func (c *Client) ReceiveControl(ctx context.Context, session mcptt.SIPCallID, control mcptt.Control) (Result, error) {
 	return c.n.take(ctx, clientID, func(t *turn) error {
 		for leg, d := range t.before.dialogs.All() {
-			if d.CallID == sipCallID {
+			if d.CallID == string(session) {
 				return t.step(mcptt.Event{Leg: leg, Control: &control})
 			}
 		}

@@ -90,7 +90,7 @@ func TestAStoredCallThatCannotBeReadIsAnError(t *testing.T) {
 		r := newRig(t)
 		next := store.Call{Revision: "1", State: store.Encoded(state), Wake: r.Clock.Now()}
 		require.NoError(t, r.Store.Commit(t.Context(), store.Change{ID: "c", Next: next}))
-		_, err := r.a.Control(t.Context(), "c", mcptt.Control{Kind: mcptt.ControlInactivity})
+		_, err := r.a.ReceiveControl(t.Context(), "c", 0, mcptt.Control{Kind: mcptt.ControlInactivity})
 		require.ErrorContains(t, err, cause)
 	}
 }

@@ -1,7 +1,10 @@
 package node
 
 import (
+	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"fmt"
 	"maps"
 	"sync"
@@ -13,7 +16,7 @@ import (
 
 // inviteIndex finds the leg of a first INVITE for its CANCEL, which has no tag of ours.
 // It need not be shared: a CANCEL goes to the node that holds its INVITE's transaction. Between two
-// roles of one server there is no transaction, so those INVITEs are noted in the store as well.
+// roles of one server there is no transaction, and any node may send the CANCEL: see ownCall.
 type inviteIndex struct {
 	mu   sync.Mutex
 	legs map[inviteKey]inviteLeg
@@ -73,8 +76,29 @@ func (n *Node) longestInvite() time.Duration {
 	return (&engine.Run{Env: &n.env}).AnswerTimeout() + 2*engine.TransactionTimeout
 }
 
+// ownCall is the ID of the call that an INVITE from Self begins. It follows from the Call-ID, which
+// we made, so that any node finds the call without a look-up.
+func ownCall(sipCallID string) mcptt.CallID {
+	sum := sha256.Sum256([]byte(sipCallID))
+	return mcptt.CallID(hex.EncodeToString(sum[:13]))
+}
+
+// startingWith is an IDSource whose first ID, which an engine gives to its call, is chosen.
+type startingWith struct {
+	first mcptt.CallID
+	rest  mcptt.IDSource
+}
+
+func (s *startingWith) NewID() string {
+	id := string(s.first)
+	if s.first = ""; id == "" {
+		return s.rest.NewID()
+	}
+	return id
+}
+
 // ownInvite is the kind of Session record that leads from the Call-ID of an unanswered INVITE from
-// Self to its call. Any node that shares the store may be the one to cancel it.
+// Self to a call that is not its ownCall: a group's, or a pre-established session.
 const ownInvite mcptt.SessionKind = "own-invite"
 
 func ownInviteRecord(sipCallID string) mcptt.Session {
@@ -83,7 +107,7 @@ func ownInviteRecord(sipCallID string) mcptt.Session {
 
 // noteOwnInvite stores the opening INVITE if it comes from Self and this turn leaves it unanswered.
 func (t *turn) noteOwnInvite() {
-	if in := t.opening; t.leavesInviteOpen() && in.side == Self {
+	if in := t.opening; t.leavesInviteOpen() && in.side == Self && t.result.Call != ownCall(in.callID) {
 		record := ownInviteRecord(in.callID)
 		record.Call, record.Expires = t.result.Call, t.n.now().Add(t.n.longestInvite())
 		t.updates = append(t.updates, mcptt.Update{Op: mcptt.Put, Record: record})
@@ -100,7 +124,7 @@ func (n *Node) findCancelled(ctx context.Context, in *inbound) (inviteLeg, error
 	if record, _, err = engine.Live(&engine.Run{Env: &n.env}, record, err); err != nil {
 		return inviteLeg{}, fmt.Errorf("node: %w", err)
 	}
-	return inviteLeg{call: record.Call}, nil
+	return inviteLeg{call: cmp.Or(record.Call, ownCall(in.callID))}, nil
 }
 
 // incomingLeg returns the leg that a peer opened with the request's Call-ID, or mcptt.NewLeg.

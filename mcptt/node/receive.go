@@ -109,7 +109,7 @@ func (n *Node) refusal(in *inbound, clause mcptt.Clause, refusal *engine.Refusal
 
 func (n *Node) answer(in *inbound, d mcptt.Decision, resp *mcptt.Response) Result {
 	a := askedIn(in.req, in.envelope)
-	return Result{Decision: d, Send: []Outbound{{Message: a.answer(resp, in.callID, n.env.IDs.NewID()), To: in.side, SIPCallID: in.callID}}}
+	return Result{Decision: d, Send: []Outbound{{Message: a.answer(resp, in.callID, n.env.IDs.NewID()), To: in.side, SIPCallID: mcptt.SIPCallID(in.callID)}}}
 }
 
 func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Result, error) {
@@ -129,7 +129,7 @@ func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Res
 		if late {
 			t.result.Send = slices.DeleteFunc(t.result.Send, func(out Outbound) bool {
 				resp, is := out.Message.(*mcptt.Response)
-				return is && resp.Method == in.method && out.SIPCallID == in.callID
+				return is && resp.Method == in.method && string(out.SIPCallID) == in.callID
 			})
 		}
 		return err

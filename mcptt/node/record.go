@@ -20,18 +20,11 @@ import (
 	"github.com/mcptt-go/engines/mcptt/store"
 )
 
-// call is the value of one of the engines.
-type call interface {
-	json.Marshaler
-	ID() mcptt.CallID
-	Ended() bool
-}
-
 // record is a call as it is stored: the engine's value, with its dialogs and timers.
 // Like that value, it is never changed.
 type record struct {
 	role    Role
-	call    call
+	call    mcptt.Call
 	dialogs pmap.Map[mcptt.LegID, *dialog]
 	timers  timerSet
 }
@@ -114,7 +107,7 @@ func decodeRecord(state store.State) (*record, error) {
 	return r, err
 }
 
-func decodeCall[C call](data []byte) (call, error) {
+func decodeCall[C mcptt.Call](data []byte) (mcptt.Call, error) {
 	var c C
 	err := json.Unmarshal(data, &c)
 	return c, err

@@ -4,19 +4,19 @@ import "github.com/mcptt-go/engines/mcptt"
 
 // Side is where a message comes from or goes to. Only the host can tell where one came from,
 // and all that a message asserts is believed on its word (RFC 3325).
-type Side int
+type Side string
 
 // The sides.
 const (
 	// Untrusted is anywhere else. Its requests get 403, and its responses are dropped.
-	Untrusted Side = iota
+	Untrusted Side = ""
 	// Users is the SIP core, acting for clients. P-Asserted-Identity is believed, and first
 	// requests reach only the originating role.
-	Users
+	Users Side = "users"
 	// Servers are other MCPTT functions inside the trust domain. For a [Client], it is the network.
-	Servers
+	Servers Side = "servers"
 	// Self is another role of the same node. The host gives such a message straight back to Receive.
-	Self
+	Self Side = "self"
 )
 
 // Result is what a node did with one message, timer or command. The store has it already.
@@ -39,5 +39,5 @@ type Outbound struct {
 	// To says which way it goes. For a response it is where the request came from.
 	To Side
 	// SIPCallID is the Call-ID of the message, or of the pre-established session for a Control.
-	SIPCallID string
+	SIPCallID mcptt.SIPCallID
 }

@@ -108,7 +108,9 @@ func (n *Node) open(ctx context.Context, in *inbound, role Role, id mcptt.CallID
 			t.result = n.refusal(in, engine.RFC3261, engine.Refuse("21.5.4", mcptt.StatusServiceUnavailable, 0, "the node has as many calls as it may"))
 			return nil
 		}
-		t.opening = in
+		if t.opening = in; id == "" && in.side == Self && in.method == mcptt.MethodInvite {
+			t.env.IDs = &startingWith{ownCall(in.callID), t.env.IDs}
+		}
 		err := procedure(t)
 		switch t.after.call.(type) {
 		case noncontrolling.Call:

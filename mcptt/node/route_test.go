@@ -61,14 +61,14 @@ func TestTrust(t *testing.T) {
 	group := mcptttest.Invite{From: r.caller, Group: r.AddGroup("crew", r.caller, r.callee)}
 	rejoin, partner := r.ControllingInvite(group), r.ControllingInvite(group)
 	rejoin.URI, partner.URI = "sip:call@example.org", r.Env.Identities.NonControlling
-	require.NoError(t, r.a.AdoptGroupCall(t.Context(), mcptt.OngoingCall{
+	require.NoError(t, r.a.AdoptGroup(t.Context(), mcptt.OngoingCall{
 		Identity: mcptt.SessionID(rejoin.URI), Group: group.Group.ID, Participants: []mcptt.UserID{r.callee.ID},
 	}))
 
 	for _, req := range []*mcptt.Request{r.TerminatingInvite(r.call()), r.ControllingInvite(r.call()), r.ControllingInvite(group), partner, rejoin} {
 		require.Equal(t, []string{"403 INVITE"}, summary(r.receive(r.a, req, node.Users)), req.URI)
 	}
-	for _, side := range []node.Side{node.Untrusted, 99} {
+	for _, side := range []node.Side{node.Untrusted, "other"} {
 		require.Equal(t, []string{"403 INVITE"}, summary(r.receive(r.a, r.OriginatingInvite(r.call()), side)))
 	}
 	require.Equal(t, []string{"200 INVITE"}, summary(r.receive(r.a, rejoin, node.Servers)))
@@ -152,7 +152,7 @@ func TestPublishReachesRegistration(t *testing.T) {
 func TestMaxCallsLeavesRoomForAnEmergency(t *testing.T) {
 	r := newRig(t, func(c *node.Config) { c.MaxCalls = 1 })
 	emergency := r.call()
-	emergency.Emergency = true
+	emergency.Priority = mcptt.Emergency
 	for _, c := range []struct {
 		invite mcptttest.Invite
 		want   string

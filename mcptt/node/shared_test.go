@@ -114,7 +114,7 @@ func TestTheMediaPlaneEndsAnInactiveCall(t *testing.T) {
 	r.receive(r.a, inDialog(ok, mcptt.MethodAck, 1), node.Servers)
 
 	for _, want := range [][]string{{"BYE", "BYE"}, nil} {
-		result, err := r.b.Control(t.Context(), invited.Call, mcptt.Control{Kind: mcptt.ControlInactivity})
+		result, err := r.b.ReceiveControl(t.Context(), invited.Call, 0, mcptt.Control{Kind: mcptt.ControlInactivity})
 		require.NoError(t, err)
 		require.Equal(t, want, summary(result))
 	}

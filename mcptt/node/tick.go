@@ -98,13 +98,13 @@ func (n *Node) retryBacklog(ctx context.Context, now time.Time) ([]Result, error
 	}
 }
 
-// Control gives a call what the media plane has to report, such as mcptt.ControlInactivity.
-// For a call that has ended it does nothing.
-func (n *Node) Control(ctx context.Context, id mcptt.CallID, c mcptt.Control) (Result, error) {
+// ReceiveControl gives a call what the media plane has to report, such as mcptt.ControlInactivity.
+// leg is zero for a report on the whole call. For a call that has ended it does nothing.
+func (n *Node) ReceiveControl(ctx context.Context, id mcptt.CallID, leg mcptt.LegID, c mcptt.Control) (Result, error) {
 	return n.take(ctx, id, func(t *turn) error {
 		if t.before == nil {
 			return nil
 		}
-		return t.step(mcptt.Event{Control: &c})
+		return t.step(mcptt.Event{Leg: leg, Control: &c})
 	})
 }

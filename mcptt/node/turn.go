@@ -85,7 +85,7 @@ func (n *Node) take(ctx context.Context, id mcptt.CallID, decide func(*turn) err
 }
 
 // decided takes an engine's answer, and works it into the record and the messages to send.
-func (t *turn) decided(d mcptt.Decision, c call, err error) error {
+func (t *turn) decided(d mcptt.Decision, c mcptt.Call, err error) error {
 	if err != nil {
 		return err
 	}
@@ -148,7 +148,7 @@ func (t *turn) send(out mcptt.Outgoing) error {
 	case d == nil:
 		return fmt.Errorf("node: %s sent on leg %d, which has no dialog", t.result.Decision.Clause, out.Leg)
 	case out.Control != nil:
-		t.result.Send = append(t.result.Send, Outbound{Control: out.Control, To: d.Side, SIPCallID: d.CallID})
+		t.result.Send = append(t.result.Send, Outbound{Control: out.Control, To: d.Side, SIPCallID: mcptt.SIPCallID(d.CallID)})
 	case out.Request != nil:
 		t.sendRequest(d, d.request(out.Request))
 	default:
@@ -159,7 +159,7 @@ func (t *turn) send(out mcptt.Outgoing) error {
 
 func (t *turn) sendRequest(d *dialog, req *mcptt.Request) {
 	if req != nil {
-		t.result.Send = append(t.result.Send, Outbound{Message: req, To: d.Side, SIPCallID: d.CallID})
+		t.result.Send = append(t.result.Send, Outbound{Message: req, To: d.Side, SIPCallID: mcptt.SIPCallID(d.CallID)})
 	}
 }
 
@@ -168,10 +168,11 @@ func (t *turn) respond(leg mcptt.LegID, d *dialog, resp *mcptt.Response) error {
 	if !found {
 		return fmt.Errorf("node: %s answered a %s that leg %d is not waiting on", t.result.Decision.Clause, resp.Method, leg)
 	}
-	t.result.Send = append(t.result.Send, Outbound{Message: a.answer(resp, d.CallID, d.LocalTag), To: d.Side, SIPCallID: d.CallID})
+	t.result.Send = append(t.result.Send, Outbound{Message: a.answer(resp, d.CallID, d.LocalTag), To: d.Side, SIPCallID: mcptt.SIPCallID(d.CallID)})
 	if a.Method == mcptt.MethodInvite && !resp.Status.Provisional() {
 		t.answered = append(t.answered, inviteKey{d.CallID, d.RemoteTag, a.Seq})
-		if d.Side == Self && sipsyntax.Tag(a.To) == "" && t.before.dialog(leg) != nil { // a first INVITE, of an earlier turn
+		firstOfEarlierTurn := sipsyntax.Tag(a.To) == "" && t.before.dialog(leg) != nil
+		if d.Side == Self && firstOfEarlierTurn && t.result.Call != ownCall(d.CallID) {
 			t.updates = append(t.updates, mcptt.Update{Op: mcptt.Delete, Record: ownInviteRecord(d.CallID)})
 		}
 	}

@@ -17,7 +17,11 @@ type carrier = conference.Carrier
 type Call struct{ carrier }
 
 // Ongoing is a group's call: a controlling.GroupCall or a Call.
-type Ongoing interface{ conference.Ongoing }
+type Ongoing interface {
+	mcptt.Call
+	Participants() []mcptt.UserID
+	conference.Ongoing // only those two types have it
+}
 
 // Step takes the call's next event. If it refuses the event's request, or fails, it returns the
 // call as it was.

@@ -48,6 +48,16 @@ func Terminate(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.D
 	return begin(ctx, env, req, (*state).terminate)
 }
 
+// CheckTerminate gives Terminate's verdict on an INVITE, for a host that delivers calls by itself.
+// It reads only Clock, Bindings, Settings and Profiles, reserves nothing and begins no call.
+//
+// For a refusal, Send holds the response. If the user forwards the call at once it also holds
+// the MESSAGE, which needs Identities. Forwarding on no answer is left to the host.
+func CheckTerminate(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, error) {
+	d, _, err := begin(ctx, env, req, (*state).checkTerminate)
+	return d, err
+}
+
 func begin(ctx context.Context, env *mcptt.Env, req *mcptt.Request, procedure func(*state, *engine.Run, *mcptt.Request) error) (mcptt.Decision, Call, error) {
 	r, s := new(engine.Run), &state{LastLeg: mcptt.FirstLeg}
 	err := r.Begin(ctx, env, req)

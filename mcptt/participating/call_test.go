@@ -28,11 +28,11 @@ func (down) Location(context.Context, mcptt.UserID) (*mime.Location, error)     
 func (down) Terminating(context.Context, mcptt.UserID) (mcptt.URI, error)        { return "", errDown }
 func (down) Session(context.Context, mcptt.SessionID) (s mcptt.Session, _ error) { return s, errDown }
 
-func (down) MayCall(context.Context, mcptt.UserID, mcptt.SessionType) (bool, error) {
+func (down) MayCall(context.Context, mcptt.CallAttempt) (bool, error) {
 	return true, errDown
 }
 
-func (down) Controlling(context.Context, mcptt.SessionType, mcptt.UserID, mcptt.GroupID) (mcptt.URI, error) {
+func (down) Controlling(context.Context, mcptt.CallAttempt) (mcptt.URI, error) {
 	return "", errDown
 }
 

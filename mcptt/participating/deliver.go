@@ -16,10 +16,12 @@ func (t *termination) deliver(action mcptt.Action, step mcptt.Step, mode commenc
 	if err := t.SpeechOffered(step, t.req.Body.SDP); err != nil {
 		return err
 	}
+	if t.Decide(action, step); t.verdictOnly {
+		return nil
+	}
 	if err := t.openNetworkLeg(); err != nil {
 		return err
 	}
-	t.Decide(action, step)
 	if isGroup(s.Call.Type) {
 		if err := s.mapFocus(t.Run); err != nil {
 			return err

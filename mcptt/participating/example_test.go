@@ -20,7 +20,7 @@ func (p profiles) Profile(_ context.Context, user mcptt.UserID) (*mcptt.Profile,
 }
 
 // The terminating check, with profiles from the host's own store.
-func ExampleTerminate() {
+func ExampleCheckTerminate() {
 	system := mcptttest.NewSystem()
 	alice, bob, carol := system.AddUser("alice"), system.AddUser("bob"), system.AddUser("carol")
 	system.Env.Profiles = profiles{bob.ID.Key(): {
@@ -30,7 +30,7 @@ func ExampleTerminate() {
 
 	for _, caller := range []*mcptttest.User{alice, carol} {
 		invite := system.TerminatingInvite(mcptttest.Invite{From: caller, To: bob})
-		d, _, err := participating.Terminate(context.Background(), system.Env, invite)
+		d, err := participating.CheckTerminate(context.Background(), system.Env, invite)
 		if err != nil {
 			fmt.Println("our side failed:", err)
 			return
@@ -43,7 +43,7 @@ func ExampleTerminate() {
 }
 
 // A user who may not take part in private calls cannot be called.
-func ExampleTerminate_barred() {
+func ExampleTerminate() {
 	system := mcptttest.NewSystem()
 	alice, bob := system.AddUser("alice"), system.AddUser("bob")
 	invite := system.TerminatingInvite(mcptttest.Invite{From: alice, To: bob})

@@ -98,7 +98,10 @@ func (t *termination) forwardNow(step mcptt.Step, reason mime.ForwardingReason) 
 
 // sendForwarding closes the MESSAGE's leg at once: its answer would change nothing.
 func (s *state) sendForwarding(r *engine.Run, step mcptt.Step, user mcptt.UserID, f *forwarding) error {
-	controlling, err := controllingFunction(r, step, mime.Private, user, "")
+	if r.Env.Identities.Terminating == "" {
+		return engine.Missing("Identities.Terminating")
+	}
+	controlling, err := controllingFunction(r, step, mcptt.CallAttempt{Type: mime.Private, Caller: user})
 	if err != nil {
 		return err
 	}
@@ -123,7 +126,7 @@ func (s *state) noAnswer(r *engine.Run) error {
 	refusal := forwarded(step)
 	if len(f.Info.ForwardedOtherwise) > 0 {
 		refusal = tooManyForwardings(step)
-	} else if _, err := controllingFunction(r, step, mime.Private, s.User, ""); err != nil {
+	} else if _, err := controllingFunction(r, step, mcptt.CallAttempt{Type: mime.Private, Caller: s.User}); err != nil {
 		if refusal = engine.AsRefusal(err); refusal == nil {
 			return err
 		}

@@ -42,7 +42,7 @@ func (s *state) messageFromUser(r *engine.Run, req *mcptt.Request) error {
 	if err != nil {
 		return err
 	}
-	controlling, err := controllingFunction(r, "controlling", mime.Private, sender.User, "")
+	controlling, err := controllingFunction(r, "controlling", mcptt.CallAttempt{Type: mime.Private, Caller: sender.User})
 	if err != nil {
 		return err
 	}

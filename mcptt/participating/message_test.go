@@ -77,7 +77,7 @@ func TestClause_11_1_8_OrderOfChecks(t *testing.T) {
 	w := newWorld(t)
 	w.originate(unreadable(mcptt.MethodMessage))
 	w.refused("body", 400, 0)
-	req := w.message(w.bob, mime.Info{RequestType: mime.CallBackRequest})
+	req := w.message(w.bob, mime.Info{RequestType: "private-call-call-back-request"})
 	req.Body.List.Entries = ids(w.bob, w.carol)
 	w.Env.Load, w.Env.Directory = mcptttest.Congestion{}, directory{}
 	w.unbind()

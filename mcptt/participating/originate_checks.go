@@ -60,17 +60,23 @@ func (o *origination) callerKnown(step mcptt.Step) (err error) {
 }
 
 func (o *origination) controllingKnown(step mcptt.Step) (err error) {
-	o.controlling, err = controllingFunction(o.Run, step, o.info.SessionType, o.caller.User, o.group())
+	o.controlling, err = controllingFunction(o.Run, step, o.attempt())
 	return err
 }
 
-func controllingFunction(r *engine.Run, step mcptt.Step, kind mcptt.SessionType, user mcptt.UserID, group mcptt.GroupID) (function mcptt.URI, err error) {
+func (o *origination) attempt() mcptt.CallAttempt {
+	return mcptt.CallAttempt{
+		Type: o.info.SessionType, Caller: o.caller.User, Targets: o.targets, Group: o.group(), Priority: engine.PriorityOf(&o.info),
+	}
+}
+
+func controllingFunction(r *engine.Run, step mcptt.Step, call mcptt.CallAttempt) (function mcptt.URI, err error) {
 	switch {
 	case r.Env.Directory != nil:
-		function, err = engine.FromDirectory(r.Env.Directory.Controlling(r.Ctx, kind, user, group))
-	case isGroup(kind):
+		function, err = engine.FromDirectory(r.Env.Directory.Controlling(r.Ctx, call))
+	case isGroup(call.Type):
 		function = r.Env.Identities.Group
-	case kind == mime.FirstToAnswer:
+	case call.Type == mime.FirstToAnswer:
 		function = r.Env.Identities.FirstToAnswer
 	default:
 		function = r.Env.Identities.Private

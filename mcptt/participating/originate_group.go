@@ -62,7 +62,7 @@ func (o *origination) mayCallGroups(step mcptt.Step) error {
 	if o.asked == mime.Chat {
 		warning = mcptt.WarnMayNotMakeChatCall
 	}
-	return o.CallerAllowed(step, warning, o.caller.User, o.asked)
+	return o.CallerAllowed(step, warning, o.attempt())
 }
 
 // withinGroupCallLimit applies N6, except to an authorised priority call. A call on the same

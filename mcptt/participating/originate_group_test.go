@@ -14,8 +14,8 @@ import (
 
 type onlyPrivate struct{}
 
-func (onlyPrivate) MayCall(_ context.Context, _ mcptt.UserID, kind mcptt.SessionType) (bool, error) {
-	return kind == mime.Private, nil
+func (onlyPrivate) MayCall(_ context.Context, call mcptt.CallAttempt) (bool, error) {
+	return call.Type == mime.Private, nil
 }
 
 // joinGroup has alice join a call, and returns the session identity that she is given.

@@ -28,7 +28,7 @@ var sessionSteps = engine.Steps[*origination]{
 type session struct {
 	Identity  mcptt.SessionID `json:"identity,omitempty"`
 	Public    mcptt.PublicID  `json:"public,omitempty"`
-	SIPCallID string          `json:"sip_call_id,omitempty"`
+	SIPCallID mcptt.SIPCallID `json:"sip_call_id,omitempty"`
 	ClientTag string          `json:"client_tag,omitempty"`
 	// ServerTag is the host's, so we know it only from the ACK on.
 	ServerTag string `json:"server_tag,omitempty"`
@@ -54,7 +54,7 @@ func (o *origination) openSession(step mcptt.Step) error {
 	own := o.Env.Identities.Originating
 	s.Session = session{
 		Identity: engine.SessionIdentity(own, string(s.ID)), Public: o.caller.Public,
-		SIPCallID: o.req.Header.Get("Call-ID"), ClientTag: sipsyntax.Tag(o.req.Header.Get("From")),
+		SIPCallID: mcptt.SIPCallID(o.req.Header.Get("Call-ID")), ClientTag: sipsyntax.Tag(o.req.Header.Get("From")),
 	}
 	answer, err := s.openSession(o.Run, o.caller.User)
 	if err != nil {
@@ -125,7 +125,7 @@ func (p *session) isTarget(targetDialog string) bool {
 	local, _ := sipsyntax.Param(params, "local-tag")
 	remote, _ := sipsyntax.Param(params, "remote-tag")
 	return targetDialog == "" ||
-		sipsyntax.Trim(callID) == p.SIPCallID && remote == p.ClientTag && (local == p.ServerTag || p.ServerTag == "")
+		sipsyntax.Trim(callID) == string(p.SIPCallID) && remote == p.ClientTag && (local == p.ServerTag || p.ServerTag == "")
 }
 
 func (s *state) closeSession(r *engine.Run) {

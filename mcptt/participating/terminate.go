@@ -71,6 +71,8 @@ type termination struct {
 	profile *mcptt.Profile
 	// noAnswer is set if TNP1 is to run.
 	noAnswer *forwarding
+	// verdictOnly stops before the call is offered to the client.
+	verdictOnly bool
 }
 
 func (s *state) terminate(r *engine.Run, req *mcptt.Request) error {
@@ -81,10 +83,19 @@ func (s *state) terminate(r *engine.Run, req *mcptt.Request) error {
 	if req.Method == mcptt.MethodMessage {
 		return s.messageToUser(r, req)
 	}
+	return (&termination{Run: r, s: s}).classify(req)
+}
+
+func (s *state) checkTerminate(r *engine.Run, req *mcptt.Request) error {
+	r.At(clauseClassify, "")
+	return (&termination{Run: r, s: s, verdictOnly: true}).classify(req)
+}
+
+func (t *termination) classify(req *mcptt.Request) error {
 	if err := engine.Readable(req, mcptt.MethodInvite); err != nil {
 		return err
 	}
-	t := &termination{Run: r, s: s, req: req, info: req.Body.Info, user: calledUser(req)}
+	t.req, t.info, t.user = req, req.Body.Info, calledUser(req)
 	switch engine.Info(req.Body).SessionType {
 	case mime.Private, mime.FirstToAnswer:
 		return t.run(clauseTerminate, privateSteps)

@@ -401,11 +401,11 @@ func keyed(resp *mcptt.Response) { resp.Body.SDP = resp.Body.SDP.WithKeyMessage(
 // directory knows a controlling function for some kinds of call.
 type directory map[mcptt.SessionType]mcptt.URI
 
-func (d directory) Controlling(_ context.Context, kind mcptt.SessionType, _ mcptt.UserID, _ mcptt.GroupID) (mcptt.URI, error) {
-	if d[kind] == "" {
+func (d directory) Controlling(_ context.Context, call mcptt.CallAttempt) (mcptt.URI, error) {
+	if d[call.Type] == "" {
 		return "", mcptt.ErrNotFound
 	}
-	return d[kind], nil
+	return d[call.Type], nil
 }
 
 func (directory) Terminating(context.Context, mcptt.UserID) (mcptt.URI, error) {

@@ -15,7 +15,7 @@ import (
 
 // bind is the service authorisation that 7.3.2 and 7.3.3 share.
 func bind(r *engine.Run, from device, info mime.Info, interval time.Duration) (mcptt.Binding, error) {
-	binding, err := verified(r, info, interval)
+	binding, err := verified(r, from, info, interval)
 	if err != nil {
 		return binding, err
 	}
@@ -56,7 +56,7 @@ func bind(r *engine.Run, from device, info mime.Info, interval time.Duration) (m
 }
 
 // verified checks the token, and returns a binding that still lacks its public identity.
-func verified(r *engine.Run, info mime.Info, interval time.Duration) (mcptt.Binding, error) {
+func verified(r *engine.Run, from device, info mime.Info, interval time.Duration) (mcptt.Binding, error) {
 	refuse := func(reason string) (mcptt.Binding, error) {
 		return mcptt.Binding{}, engine.Refuse("token", mcptt.StatusForbidden, mcptt.WarnServiceAuthorisationFailed, reason)
 	}
@@ -67,9 +67,9 @@ func verified(r *engine.Run, info mime.Info, interval time.Duration) (mcptt.Bind
 	if err != nil {
 		return mcptt.Binding{}, err
 	}
-	claims, err := r.Env.Tokens.VerifyToken(r.Ctx, info.AccessToken)
+	claims, err := r.Env.Tokens.VerifyToken(r.Ctx, mcptt.PresentedToken{Token: info.AccessToken, Public: from.identities[0], Client: info.ClientID})
 	switch {
-	case errors.Is(err, mcptt.ErrNotFound):
+	case errors.Is(err, mcptt.ErrTokenRejected):
 		return refuse("the token is not valid")
 	case err != nil:
 		return mcptt.Binding{}, fmt.Errorf("verifying a token: %w", err)

@@ -16,9 +16,9 @@ import (
 // oneUser stands in for the identity management server and the profile store.
 type oneUser struct{}
 
-func (oneUser) VerifyToken(_ context.Context, token mime.Token) (mcptt.TokenClaims, error) {
-	if token != "valid" {
-		return mcptt.TokenClaims{}, mcptt.ErrNotFound
+func (oneUser) VerifyToken(_ context.Context, presented mcptt.PresentedToken) (mcptt.TokenClaims, error) {
+	if presented.Token != "valid" {
+		return mcptt.TokenClaims{}, mcptt.ErrTokenRejected
 	}
 	return mcptt.TokenClaims{User: "sip:ann@example.org"}, nil
 }

@@ -96,14 +96,14 @@ func (w *world) Group(_ context.Context, id mcptt.GroupID) (*mcptt.Group, error)
 	return answer[*mcptt.Group](w)(found(w.groups[mcptt.GroupID(id.Key())]))
 }
 
-func (w *world) VerifyToken(_ context.Context, token mime.Token) (claims mcptt.TokenClaims, _ error) {
-	claims.User = mcptt.UserID(token)
+func (w *world) VerifyToken(_ context.Context, presented mcptt.PresentedToken) (claims mcptt.TokenClaims, _ error) {
+	claims.User = mcptt.UserID(presented.Token)
 	if w.tokenLife != 0 {
 		claims.Expires = w.now.Add(w.tokenLife)
 	}
-	switch token {
+	switch presented.Token {
 	case "forged":
-		return claims, mcptt.ErrNotFound
+		return claims, mcptt.ErrTokenRejected
 	case "EXAMPLE.ACCESS.TOKEN":
 		claims.User = ann
 	}

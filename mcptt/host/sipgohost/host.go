@@ -190,7 +190,7 @@ func (h *Host) observer(next func(node.Result)) func(node.Result) {
 	return func(r node.Result) {
 		for _, out := range r.Send {
 			if out.To != node.Untrusted { // those are answered where they are read
-				h.queues.post(out.SIPCallID, func(x *exchange) { h.carry(x, out) })
+				h.queues.post(string(out.SIPCallID), func(x *exchange) { h.carry(x, out) })
 			}
 		}
 		if next != nil {

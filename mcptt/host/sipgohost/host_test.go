@@ -122,7 +122,7 @@ func TestControlGoesToTheHook(t *testing.T) {
 	select {
 	case out := <-controls:
 		assert.Equal(t, mcptt.ControlConnect, out.Control.Kind)
-		assert.Equal(t, session.Header.Get("Call-ID"), out.SIPCallID)
+		assert.Equal(t, session.Header.Get("Call-ID"), string(out.SIPCallID))
 	case <-time.After(rawsip.Patience):
 		t.Fatal("no Control")
 	}
@@ -177,17 +177,17 @@ func TestClientOnTheWire(t *testing.T) {
 
 // grow gives the sample's "fire" group more members, all affiliated.
 func (r *rig) grow(members int) {
-	group := r.deployment.Groups[mcptt.GroupID("sip:fire@groups.mcptt.example.org").Key()]
+	group, _ := r.deployment.Group(context.Background(), "sip:fire@groups.mcptt.example.org")
 	auto := r.deployment.Users[1]
 	member := group.Members[1]
 	group.MaxParticipants = 2 * members
 	for i := range members {
 		name := "member" + strconv.Itoa(i)
 		user := auto
-		user.ID, user.PublicIdentity = mcptt.UserID(rawsip.User(name)), mcptt.PublicID("sip:"+name+"@ims.mcptt.example.org")
+		user.ID, user.Public = mcptt.UserID(rawsip.User(name)), mcptt.PublicID("sip:"+name+"@ims.mcptt.example.org")
 		user.ActiveAliases, user.Affiliations, member.ID = nil, []mcptt.GroupID{group.ID}, user.ID
 		r.deployment.Users, group.Members = append(r.deployment.Users, user), append(group.Members, member)
-		r.deployment.Profiles[user.ID.Key()] = r.deployment.Profiles[auto.ID.Key()]
+		r.deployment.AddProfile(&mcptt.Profile{ID: user.ID})
 	}
 }
 

@@ -117,7 +117,7 @@ func (f *Focus) currentStanding(user mcptt.UserID) (standing, error) {
 	return f.standingIn(doc, user)
 }
 
-func (s standing) allows(right mcptt.Right) bool {
+func (s standing) allows(right mcptt.GroupRight) bool {
 	return s.list != nil && s.list.Allows(s.user, right)
 }
 

@@ -88,22 +88,22 @@ func (f *Focus) authorise(step mcptt.Step, s standing, info *mime.Info, current 
 }
 
 // lacks returns the right, of the profile or else the group, that a priority call still needs.
-func (s standing) lacks(profile *mcptt.Profile, priority mcptt.Priority) mcptt.Right {
+func (s standing) lacks(profile *mcptt.Profile, priority mcptt.Priority) mcptt.Element {
 	own, groups := mcptt.AllowEmergencyGroupCall, mcptt.GroupAllowEmergencyCall
 	if priority == mcptt.ImminentPeril {
 		own, groups = mcptt.AllowImminentPerilCall, mcptt.GroupAllowImminentPeril
 	}
 	switch {
 	case !engine.MayCallGroup(profile, priority, s.group) && (s.list == nil || !engine.MayCallGroup(profile, priority, s.list.ID)):
-		return own
+		return mcptt.Element(own)
 	case !s.allows(groups):
-		return groups
+		return mcptt.Element(groups)
 	}
 	return ""
 }
 
 // refusePriority is 6.3.3.1.14. Its body says how things stay.
-func refusePriority(step mcptt.Step, asked, current mcptt.Priority, needs mcptt.Right) *engine.Refusal {
+func refusePriority(step mcptt.Step, asked, current mcptt.Priority, needs mcptt.Element) *engine.Refusal {
 	if asked == mcptt.Emergency {
 		refusal := engine.RefuseEmergency(step, needs)
 		refusal.Body.Info.Emergency = mime.FlagOf(current == asked)

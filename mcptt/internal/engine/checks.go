@@ -98,11 +98,11 @@ func AcceptsMCPTT(step mcptt.Step, req *mcptt.Request) error {
 }
 
 // CallerAllowed applies the host's own rule on who may call.
-func (r *Run) CallerAllowed(step mcptt.Step, warning mcptt.Warning, caller mcptt.UserID, kind mcptt.SessionType) error {
+func (r *Run) CallerAllowed(step mcptt.Step, warning mcptt.Warning, call mcptt.CallAttempt) error {
 	if r.Env.Policy.Callers == nil {
 		return nil
 	}
-	switch allowed, err := r.Env.Policy.Callers.MayCall(r.Ctx, caller, kind); {
+	switch allowed, err := r.Env.Policy.Callers.MayCall(r.Ctx, call); {
 	case err != nil:
 		return fmt.Errorf("asking the caller policy: %w", err)
 	case !allowed:

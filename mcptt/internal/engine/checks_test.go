@@ -53,18 +53,18 @@ func TestAcceptsMCPTT(t *testing.T) {
 
 type callerPolicy struct{ err error }
 
-func (p callerPolicy) MayCall(_ context.Context, user mcptt.UserID, _ mcptt.SessionType) (bool, error) {
-	return user == "sip:a@x", p.err
+func (p callerPolicy) MayCall(_ context.Context, call mcptt.CallAttempt) (bool, error) {
+	return call.Caller == "sip:a@x", p.err
 }
 
 func TestCallerAllowed(t *testing.T) {
 	r := started(t, new(mcptt.Env))
-	require.NoError(t, r.CallerAllowed("1", 100, "sip:b@x", mime.Private))
+	require.NoError(t, r.CallerAllowed("1", 100, mcptt.CallAttempt{Caller: "sip:b@x"}))
 	r.Env.Policy.Callers = callerPolicy{}
-	require.NoError(t, r.CallerAllowed("1", 100, "sip:a@x", mime.Private))
-	require.EqualValues(t, 403, refused(t, r.CallerAllowed("1", 100, "sip:b@x", mime.Private)))
+	require.NoError(t, r.CallerAllowed("1", 100, mcptt.CallAttempt{Caller: "sip:a@x"}))
+	require.EqualValues(t, 403, refused(t, r.CallerAllowed("1", 100, mcptt.CallAttempt{Caller: "sip:b@x"})))
 	r.Env.Policy.Callers = callerPolicy{errStore}
-	require.ErrorIs(t, r.CallerAllowed("1", 100, "sip:a@x", mime.Private), errStore)
+	require.ErrorIs(t, r.CallerAllowed("1", 100, mcptt.CallAttempt{Caller: "sip:a@x"}), errStore)
 }
 
 func TestTargets(t *testing.T) {

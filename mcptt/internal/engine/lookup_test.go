@@ -26,7 +26,7 @@ func (f failing) Group(context.Context, mcptt.GroupID) (*mcptt.Group, error)    
 func (f failing) Terminating(context.Context, mcptt.UserID) (mcptt.URI, error) {
 	return "sip:far@x", f.err
 }
-func (f failing) Controlling(context.Context, mcptt.SessionType, mcptt.UserID, mcptt.GroupID) (mcptt.URI, error) {
+func (f failing) Controlling(context.Context, mcptt.CallAttempt) (mcptt.URI, error) {
 	return "", f.err
 }
 func (f failing) Binding(context.Context, mcptt.PublicID) (mcptt.Binding, error) {

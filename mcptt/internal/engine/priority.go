@@ -42,7 +42,7 @@ func ValidIndications(step mcptt.Step, info *mime.Info) error {
 }
 
 // RefuseEmergency is the 403 for an emergency request that is not authorised (6.3.3.1.14).
-func RefuseEmergency(step mcptt.Step, needs mcptt.Right) *Refusal {
+func RefuseEmergency(step mcptt.Step, needs mcptt.Element) *Refusal {
 	refusal := Forbid(step, 0, needs, "the user may not make this emergency call")
 	refusal.Body.Info = &mime.Info{Emergency: mime.False, Alert: mime.False}
 	return refusal

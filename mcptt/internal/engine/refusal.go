@@ -36,7 +36,7 @@ func Refuse(step mcptt.Step, status mcptt.Status, warning mcptt.Warning, reason 
 }
 
 // Forbid makes a 403 for want of a configuration element.
-func Forbid[E mcptt.Right | mcptt.Element](step mcptt.Step, warning mcptt.Warning, needs E, reason string) *Refusal {
+func Forbid[E mcptt.Right | mcptt.GroupRight | mcptt.Element](step mcptt.Step, warning mcptt.Warning, needs E, reason string) *Refusal {
 	return &Refusal{Step: step, Status: mcptt.StatusForbidden, Warning: warning, Reason: reason, Needs: mcptt.Element(needs)}
 }
 

@@ -27,7 +27,7 @@ const (
 
 // network is the SIP core and what the hosts' transaction layers leave over: see node.Node.Receive.
 type network struct {
-	dialogs map[string]*dialog
+	dialogs map[mcptt.SIPCallID]*dialog
 	// transactions are indexed by the number in their Via.
 	transactions []*transaction
 	// wire is all that was sent, if the seed is played twice.

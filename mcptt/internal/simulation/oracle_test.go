@@ -212,7 +212,7 @@ func (g *group) lists(u *user) []*group {
 	})
 }
 
-func (g *group) grants(u *user, right mcptt.Right) bool {
+func (g *group) grants(u *user, right mcptt.GroupRight) bool {
 	for _, list := range g.lists(u) {
 		for _, rule := range list.Rules {
 			if slices.Contains(rule.Rights, right) && (rule.AllMembers || slices.Contains(rule.Users, u.ID)) {

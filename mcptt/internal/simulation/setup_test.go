@@ -56,7 +56,7 @@ var (
 		mcptt.AllowRemoteAmbientListening, mcptt.AllowLocalAmbientListening,
 	}
 	listRights  = []mcptt.Right{mcptt.AllowPrivateCallToAnyUser, mcptt.AllowPrivateCallFromAnyUser}
-	groupRights = []mcptt.Right{
+	groupRights = []mcptt.GroupRight{
 		mcptt.GroupAllowInitiate, mcptt.GroupAllowJoin, mcptt.GroupAllowEmergencyCall, mcptt.GroupAllowImminentPeril,
 		mcptt.GroupAllowEmergencyAlert, mcptt.GroupAllowConferenceState,
 	}
@@ -65,7 +65,7 @@ var (
 func newWorld(seed uint64, o options) *world {
 	home := mcptttest.NewSystem()
 	w := &world{options: o, rand: rand.New(rand.NewPCG(seed, 24379)), clock: home.Clock, epoch: home.Clock.Now(), tally: tally{}}
-	w.dialogs, w.links = map[string]*dialog{}, map[[2]*party]time.Duration{}
+	w.dialogs, w.links = map[mcptt.SIPCallID]*dialog{}, map[[2]*party]time.Duration{}
 	w.weather, w.hectic = w.randomWeather(), w.chance(0.4)
 	w.addSystem(home, []string{"ann", "bob", "cat", "dan", "eve"}[:3+w.rand.IntN(3)], "red", "blue")
 	if w.chance(0.3) {
@@ -217,11 +217,11 @@ func (s *system) start() {
 // directory has each user's own system control their calls, and finds the users of both.
 type directory struct{ *system }
 
-func (d directory) Controlling(_ context.Context, kind mcptt.SessionType, _ mcptt.UserID, group mcptt.GroupID) (mcptt.URI, error) {
+func (d directory) Controlling(_ context.Context, call mcptt.CallAttempt) (mcptt.URI, error) {
 	switch ids := d.Env.Identities; {
-	case group != "":
+	case call.Group != "":
 		return ids.Group, nil
-	case kind == firstToAnswer:
+	case call.Type == firstToAnswer:
 		return ids.FirstToAnswer, nil
 	default:
 		return ids.Private, nil

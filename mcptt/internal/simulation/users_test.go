@@ -86,7 +86,7 @@ func (s *system) reportInactivity() {
 	if calls := slices.Sorted(maps.Keys(s.plane.connected)); len(calls) > 0 {
 		p, id := s.nodes[len(s.nodes)-1], pick(w, calls...)
 		w.logf("%s: nobody speaks in %s", p.name, id)
-		result, err := p.node.(*node.Node).Control(ctx, id, mcptt.Control{Kind: mcptt.ControlInactivity})
+		result, err := p.node.(*node.Node).ReceiveControl(ctx, id, 0, mcptt.Control{Kind: mcptt.ControlInactivity})
 		w.carryOut(p, nil, err, result)
 	}
 }
@@ -146,11 +146,14 @@ func (u *user) ambientCall() client.Command {
 
 func (u *user) groupCall() client.Command {
 	w, g := u.w, pick(u.w, u.system.groups...)
-	c := client.GroupCall{Group: g.ID, Chat: g.Prearranged == w.chance(0.03)}
+	c := client.GroupCall{Group: g.ID}
+	if g.Prearranged == w.chance(0.03) {
+		c.Type = mime.Chat
+	}
 	if u.rejoin.Group != "" && w.chance(0.2) {
 		c = u.rejoin
 	}
-	c.As, c.Talk, c.Broadcast = u.someAlias(0.1), w.chance(0.3), !c.Chat && w.chance(0.1)
+	c.As, c.Talk, c.Broadcast = u.someAlias(0.1), w.chance(0.3), c.Type != mime.Chat && w.chance(0.1)
 	if w.chance(0.25) {
 		c.Priority = pick(w, mcptt.Emergency, mcptt.ImminentPeril)
 	}
@@ -187,7 +190,7 @@ func (u *user) react(n mcptt.Notice) {
 			later(at+w.pause(), client.HangUp{Leg: n.Leg})
 		}
 		if n.Group != "" {
-			u.rejoin = client.GroupCall{Group: n.Group, Chat: n.Type == mime.Chat, Rejoin: n.Session}
+			u.rejoin = client.GroupCall{Group: n.Group, Type: n.Type, Rejoin: n.Session}
 		}
 	case mcptt.NoticePriority:
 		if n.Priority != mcptt.Normal && w.chance(0.3) {
@@ -243,7 +246,7 @@ func (u *user) receive(m mcptt.Message, from node.Side) {
 	u.w.carryOut(&u.party, m, err, result)
 }
 
-func (u *user) receiveControl(sipCallID string, c mcptt.Control) {
+func (u *user) receiveControl(sipCallID mcptt.SIPCallID, c mcptt.Control) {
 	if u.frozen {
 		return
 	}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -98,7 +99,7 @@ func New(t testing.TB) *World {
 
 // AddGroup adds a prearranged group that allows everything, with its members affiliated.
 func (w *World) AddGroup(id mcptt.GroupID, members ...string) *mcptt.Group {
-	doc := &mcptt.Group{ID: id, Prearranged: true, Speech: mime.True, Rules: []mcptt.GroupRule{{AllMembers: true, Rights: []mcptt.Right{
+	doc := &mcptt.Group{ID: id, Prearranged: true, Speech: mime.True, Rules: []mcptt.GroupRule{{AllMembers: true, Rights: []mcptt.GroupRight{
 		mcptt.GroupAllowInitiate, mcptt.GroupAllowJoin, mcptt.GroupAllowEmergencyCall,
 		mcptt.GroupAllowImminentPeril, mcptt.GroupAllowEmergencyAlert, mcptt.GroupAllowConferenceState,
 	}}}}
@@ -110,19 +111,17 @@ func (w *World) AddGroup(id mcptt.GroupID, members ...string) *mcptt.Group {
 	return doc
 }
 
-// Revoke takes a right out of Team's rule and of every profile.
+// Revoke takes a right from every profile.
 func (w *World) Revoke(right mcptt.Right) {
-	blank := func(rights []mcptt.Right) {
-		for i := range rights {
-			if rights[i] == right {
-				rights[i] = ""
-			}
-		}
-	}
-	blank(w.Doc.Rules[0].Rights)
 	for _, profile := range w.Profiles {
-		blank(profile.Rights)
+		profile.Rights = slices.DeleteFunc(profile.Rights, func(r mcptt.Right) bool { return r == right })
 	}
+}
+
+// RevokeInGroup takes a right from the group's rule.
+func (w *World) RevokeInGroup(right mcptt.GroupRight) {
+	rule := &w.Doc.Rules[0]
+	rule.Rights = slices.DeleteFunc(rule.Rights, func(r mcptt.GroupRight) bool { return r == right })
 }
 
 // Identity returns the call's session identity, from its record.
@@ -174,7 +173,7 @@ func (w *World) Profile(_ context.Context, user mcptt.UserID) (*mcptt.Profile, e
 }
 
 // Controlling implements mcptt.Directory.
-func (w *World) Controlling(context.Context, mcptt.SessionType, mcptt.UserID, mcptt.GroupID) (mcptt.URI, error) {
+func (w *World) Controlling(context.Context, mcptt.CallAttempt) (mcptt.URI, error) {
 	return Controlling, nil
 }
 
