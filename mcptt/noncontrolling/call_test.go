@@ -175,3 +175,121 @@ func TestRandomEvents(t *testing.T) {
 		})
 	}
 }
+
+func TestAnEmergencyEndsTheWaitForRequiredMembers(t *testing.T) {
+	for name, start := range map[string]func(*testing.T, *ct.World){
+		"the partner waits": func(t *testing.T, w *ct.World) { invite(t, w) },
+		"our caller waits":  func(t *testing.T, w *ct.World) { control(t, w, ct.Invite("cy")) },
+	} {
+		for how, leg := range map[string]mcptt.LegID{"join": mcptt.NewLeg, "raise": 3} {
+			t.Run(name+", "+how, func(t *testing.T) {
+				w := ct.New(t)
+				w.Doc.Members[1].Required = true
+				start(t, w)
+				if leg != mcptt.NewLeg {
+					w.Answer(leg, 200)
+				}
+				w.Request(leg, ct.Invite("ann", ct.Emergency))
+				header, body := w.Message("1:200")
+				assert.Equal(t, mcptt.WarnProceededWithoutRequired, header.Warning())
+				assert.Equal(t, mime.True, body.Info.Emergency)
+				w.Answer(2, 486)
+				w.Sent("")
+				assert.Contains(t, w.Call.Participants(), ct.User("ann"))
+			})
+		}
+	}
+}
+
+// bothRaise has the partner, on leg 3, and then ann raise an emergency.
+func bothRaise(t *testing.T, w *ct.World, kind ct.Option) {
+	invite(t, w, kind, ct.Emergency)
+	w.Answer(1, 200)
+	w.Answer(2, 200)
+	w.Bare(mcptt.MethodAck, 3)
+	w.Request(1, ct.Invite("ann", kind, ct.Emergency))
+	w.Sent("1:200 2:INVITE 3:INVITE")
+	w.Bare(mcptt.MethodAck, 1)
+	w.Answer(2, 200)
+	w.Answer(3, 200)
+	require.True(t, w.InEmergency())
+}
+
+func TestOwnEmergencyOutlastsThePartnersLeaving(t *testing.T) {
+	eachJoin(t, func(t *testing.T, w *ct.World, kind ct.Option, _ string) {
+		bothRaise(t, w, kind)
+		w.Bare(mcptt.MethodBye, 3)
+		w.Sent("3:200")
+		w.Request(1, ct.Invite("ann", kind, ct.NoEmergency))
+		w.Sent("1:200 2:INVITE")
+		assert.False(t, w.InEmergency())
+	})
+}
+
+func TestOwnEmergencyOutlastsThePartnersCancel(t *testing.T) {
+	eachJoin(t, func(t *testing.T, w *ct.World, kind ct.Option, _ string) {
+		bothRaise(t, w, kind)
+		w.Request(3, ct.PartnerInvite("theirs", kind, ct.NoEmergency))
+		w.Sent("3:200")
+		assert.True(t, w.InEmergency())
+		w.Bare(mcptt.MethodAck, 3)
+		assert.Equal(t, mime.True, w.Info("3:INVITE").Emergency)
+		assert.EqualValues(t, ct.User("ann"), w.Info("3:INVITE").CallingUser)
+		w.Answer(3, 200)
+		w.Request(3, ct.PartnerInvite("theirs", kind, ct.NoEmergency))
+		w.Sent("3:200 1:INVITE 2:INVITE")
+		assert.False(t, w.InEmergency())
+	})
+}
+
+func TestPartnersEmergencyOutlastsOurOwn(t *testing.T) {
+	eachJoin(t, func(t *testing.T, w *ct.World, kind ct.Option, _ string) {
+		w.Env.Service.GroupEmergencyLimit = time.Minute
+		bothRaise(t, w, kind)
+		w.Request(1, ct.Invite("ann", kind, ct.NoEmergency))
+		w.Decided("reject 403/0 6.3.3.1.13 cancel")
+		w.Advance(time.Minute)
+		w.Sent("")
+		assert.False(t, w.InEmergency())
+		w.Request(3, ct.PartnerInvite("theirs", kind, ct.NoEmergency))
+		w.Sent("3:200 1:INVITE 2:INVITE")
+	})
+}
+
+func TestAGroupWithoutCallsIsRefused(t *testing.T) {
+	eachInitiate(t, func(t *testing.T, w *ct.World, kind ct.Option, clause string) {
+		step := map[bool]string{true: " 6", false: " document"}[w.Doc.Prearranged]
+		w.Doc.Speech = mime.False
+		invite(t, w, kind, ct.Emergency)
+		w.Decided("reject 403/0 " + clause + step)
+		w.Doc.PreconfiguredOnly = true
+		invite(t, w, kind, ct.Emergency)
+		w.Decided("reject 403/167 " + clause + step)
+	})
+}
+
+func TestNobodyIsCalledIntoAGroupThatHasSinceBeenClosed(t *testing.T) {
+	for _, change := range []func(*mcptt.Group){
+		func(g *mcptt.Group) { g.Disabled = true },
+		func(g *mcptt.Group) { g.PreconfiguredOnly = true },
+		func(g *mcptt.Group) { g.Speech = mime.False },
+	} {
+		w := ct.New(t)
+		w.Doc.Prearranged = false
+		control(t, w, ct.Invite("ann", ct.Chat))
+		w.Bare(mcptt.MethodAck, 1)
+		change(w.Doc)
+		invite(t, w, ct.Chat, ct.Emergency)
+		w.Sent("2:200 1:INVITE")
+	}
+}
+
+func TestThePartnersCallerIsNotCalledIn(t *testing.T) {
+	w := ct.New(t)
+	w.Doc.Prearranged, w.Doc.Members = false, w.Doc.Members[:3]
+	require.NoError(t, try(w, ct.PartnerInvite("bob", ct.Chat)))
+	w.Bare(mcptt.MethodAck, 1)
+	w.Request(mcptt.NewLeg, ct.Invite("ann", ct.Chat, ct.Emergency))
+	w.Sent("2:200 1:INVITE 3:INVITE")
+	assert.EqualValues(t, ct.User("cy"), w.Info("3:INVITE").RequestURI)
+}

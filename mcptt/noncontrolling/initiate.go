@@ -25,7 +25,10 @@ func retrieve(f *conference.Focus, step mcptt.Step, info *mime.Info) (*mcptt.Gro
 	if err != nil {
 		return nil, err
 	}
-	return doc, conference.SameType(step, conference.TypeOf(doc), info.SessionType)
+	if err := conference.SameType(step, conference.TypeOf(doc), info.SessionType); err != nil {
+		return nil, err
+	}
+	return doc, conference.Invitable(step, doc)
 }
 
 // initiate is 10.1.1.5.2.2.

@@ -115,9 +115,9 @@ func partnerLeg(f *conference.Focus, partner mcptt.Partner, req *mcptt.Request) 
 // submit puts the call under the partner on p, and returns its request as a cause.
 func submit(f *conference.Focus, p *conference.Party, req *mcptt.Request, initiated bool) conference.Cause {
 	info := req.Body.Info
-	f.Partner = conference.Partner{Leg: p.ID, Initiated: initiated}
+	f.Partner = conference.Partner{Leg: p.ID, Caller: mcptt.UserID(info.CallingUser), Initiated: initiated}
 	if temporary := mcptt.GroupID(info.CallingGroup); !temporary.Equal(f.Group) {
 		f.Partner.Group = temporary
 	}
-	return conference.CauseOf(p.ID, mcptt.UserID(info.CallingUser), req, info.Alert.IsTrue())
+	return conference.CauseOf(p.ID, f.Partner.Caller, req, info.Alert.IsTrue())
 }

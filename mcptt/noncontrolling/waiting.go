@@ -10,6 +10,8 @@ import (
 func (role) Waiting(f *conference.Focus, progress *mcptt.Response) error {
 	s := &f.Setup
 	switch {
+	case s.Urgent: // our own choice: a required member's refusal must not end an accepted emergency
+		return f.AnswerCaller(clauseInitiate, "urgent", s.Answer())
 	case progress != nil:
 		return onProgress(f, progress)
 	case f.Answers() == 0 && f.Invited == 0: // all have refused
@@ -21,7 +23,7 @@ func (role) Waiting(f *conference.Focus, progress *mcptt.Response) error {
 		f.RefuseCaller(clauseInitiate, conference.Abandoned("required", mcptt.StatusTemporarilyUnavailable))
 	case s.Required > 0: // the required members come first
 	case s.Missing:
-		return f.AnswerCaller(clauseInitiate, "required", conference.Answer{Warning: mcptt.WarnProceededWithoutRequired})
+		return f.AnswerCaller(clauseInitiate, "required", s.Answer())
 	default:
 		return f.AnswerCaller(clauseInitiate, "200/4", conference.Answer{})
 	}

@@ -49,6 +49,21 @@ func (f *Focus) Retrieve(step mcptt.Step, id mcptt.GroupID) (*mcptt.Group, error
 	}
 }
 
+// Invitable refuses a group whose members are not to be called, whoever asks.
+func Invitable(step mcptt.Step, doc *mcptt.Group) error {
+	switch {
+	case doc.PreconfiguredOnly:
+		return onlyAPattern(step)
+	case doc.Speech == mime.False:
+		return engine.Forbid(step, 0, supportedServices, "the group's services do not include MCPTT speech")
+	}
+	return nil
+}
+
+func onlyAPattern(step mcptt.Step) error {
+	return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnPreconfiguredGroupOnly, "the group is only a pattern for regrouping")
+}
+
 // SameGroup refuses a request that a host gave to another group's call.
 func (f *Focus) SameGroup(step mcptt.Step, id mcptt.GroupID) error {
 	if f.ID != "" && id.CallID() != f.ID {

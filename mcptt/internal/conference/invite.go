@@ -154,17 +154,18 @@ func (f *Focus) announcement(by Cause) *mime.Info {
 	return info
 }
 
-// inviteAbsent invites to a chat call the affiliated members who are not in it.
+// inviteAbsent invites to a chat call the affiliated members who are not in it, if the group's
+// document still allows that. The partner's caller is never among them (reading 26).
 func (f *Focus) inviteAbsent(by Cause) error {
 	doc, err := f.document(f.Group)
-	if doc == nil || by.offer == nil {
+	if doc == nil || by.offer == nil || doc.Disabled || Invitable("", doc) != nil {
 		return err
 	}
 	members, err := f.Affiliated(doc)
 	if err != nil {
 		return err
 	}
-	guests, err := f.Guests(Without(members, by.user))
+	guests, err := f.Guests(Without(Without(members, by.user), f.Partner.Caller))
 	if err != nil {
 		return err
 	}

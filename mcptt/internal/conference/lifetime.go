@@ -92,7 +92,7 @@ func (f *Focus) onTimer(name mcptt.TimerName) error {
 	case name == tng2 && f.Limit == tng2:
 		f.Run.At(clauseTimers, mcptt.Step(tng2))
 		f.Limit = ""
-		return f.lower(Cause{})
+		return f.expire()
 	case name == tng3 && f.Limit == tng3:
 		f.Limit = ""
 		f.releaseFor(mcptt.Step(tng3))

@@ -103,7 +103,7 @@ func (f *Focus) checkDocument(a *applicant) (*mcptt.Group, error) {
 		return nil, err
 	}
 	if doc.PreconfiguredOnly {
-		return nil, engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnPreconfiguredGroupOnly, "the group is only a pattern for regrouping")
+		return nil, onlyAPattern(step)
 	}
 	return doc, nil
 }
@@ -248,10 +248,7 @@ func (f *Focus) admit(step mcptt.Step, a *applicant, p *Party, warning mcptt.War
 		if err := f.Welcome(step, p, Answer{Warning: warning}); err != nil {
 			return err
 		}
-		if f.Setup.Leg != 0 {
-			f.Setup.Joined = true
-			f.Setup.Urgent = f.Setup.Urgent || a.grant.priority == mcptt.Emergency
-		}
+		f.Setup.Joined = f.Setup.Leg != 0
 	}
 	return f.spread(a.grant.priority, by, news)
 }

@@ -255,7 +255,7 @@ func (f *Focus) onLeft(p *Party) error {
 // themselves, comes back under our control.
 func (f *Focus) onPartnerLeft() error {
 	partner := f.Partner
-	f.Partner = Partner{}
+	f.Partner, f.Urgency.Shared = Partner{}, false
 	if partner.Initiated && f.Type == mime.Prearranged || f.deserted() {
 		f.releaseFor("partner")
 		return nil

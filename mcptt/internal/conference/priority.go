@@ -16,6 +16,9 @@ type Urgency struct {
 	Leg mcptt.LegID  `json:"leg,omitempty"`
 	// Until is when TNG2 ends an emergency of our own.
 	Until time.Time `json:"until,omitzero"`
+	// Shared says that our user raised it while the partner's stood, and that the partner's still does.
+	// By our own choice, neither then ends with the other.
+	Shared bool `json:"shared,omitempty"`
 }
 
 // partnersUrgency reports whether the partner raised the priority. It is then the temporary
@@ -117,13 +120,15 @@ func refusePriority(step mcptt.Step, asked, current mcptt.Priority, needs mcptt.
 // raise puts the call in a priority that was granted, unless it has a higher one.
 // It reports whether the others have anything to hear.
 func (f *Focus) raise(priority mcptt.Priority, by Cause) (news bool, err error) {
-	switch current := f.Urgency.Priority; {
+	current := f.Urgency.Priority
+	shared := priority == current && f.partnersUrgency() && by.leg != f.Partner.Leg
+	switch {
 	case priority == mcptt.Normal, priority == mcptt.ImminentPeril && current == mcptt.Emergency:
 		return false, nil
-	case priority == current:
+	case priority == current && !shared:
 		return by.alert || !by.user.Equal(f.Urgency.By), nil
 	}
-	f.Urgency = Urgency{Priority: priority, By: by.user, Leg: by.leg}
+	f.Urgency = Urgency{Priority: priority, By: by.user, Leg: by.leg, Shared: shared}
 	if !f.ownEmergency() {
 		return true, nil
 	}
@@ -138,8 +143,12 @@ func (f *Focus) raise(priority mcptt.Priority, by Cause) (news bool, err error) 
 	return true, nil
 }
 
-// spread follows raise: it tells the others, and calls the absent members of a chat group in.
+// spread follows raise: it ends the caller's wait for an emergency that is not their own, tells the
+// others, and calls the absent members of a chat group in.
 func (f *Focus) spread(priority mcptt.Priority, by Cause, news bool) error {
+	if priority == mcptt.Emergency && f.Setup.Leg != 0 && f.Setup.Leg != by.leg {
+		f.Setup.Urgent = true
+	}
 	if news {
 		if err := f.announce(f.announcement(by), by); err != nil {
 			return err
@@ -189,7 +198,6 @@ func (f *Focus) lower(by Cause) error {
 // A leg whose first INVITE is still open gets its re-INVITE afterwards.
 func (f *Focus) announce(info *mime.Info, by Cause) error {
 	r := f.Run
-	header := r.AppendPriority(nil, f.Urgency.Priority)
 	told := make(map[mcptt.LegID]*Party, f.Parties.Len())
 	for leg, party := range f.Parties.All() {
 		if party.Seat == noSeat {
@@ -203,15 +211,28 @@ func (f *Focus) announce(info *mime.Info, by Cause) error {
 			}
 		}
 		if leg != by.leg || p.Changing() { // or the cause would get an older announcement next
-			body := mime.Body{Info: info, Location: by.location}
-			if p.Local.ImplicitFloorRequest() { // our answer accepted one; an offer of ours makes none
-				body.SDP = p.Local.WithoutImplicitRequest()
-			}
-			p.Reinvite(r, append(mcptt.Header{f.AssertedOn(p.ID)}, header...), body)
+			f.tell(&p, mime.Body{Info: info, Location: by.location})
 		}
 		told[leg] = &p
 	}
 	f.Parties = f.Parties.With(told)
+	return nil
+}
+
+func (f *Focus) tell(p *Party, body mime.Body) {
+	if p.Local.ImplicitFloorRequest() { // our answer accepted one; an offer of ours makes none
+		body.SDP = p.Local.WithoutImplicitRequest()
+	}
+	p.Reinvite(f.Run, f.Run.AppendPriority(mcptt.Header{f.AssertedOn(p.ID)}, f.Urgency.Priority), body)
+}
+
+// expire ends an emergency of our own at TNG2. The partner's stays.
+func (f *Focus) expire() error {
+	if !f.Urgency.Shared {
+		return f.lower(Cause{})
+	}
+	f.Urgency = Urgency{Priority: mcptt.Emergency, Leg: f.Partner.Leg}
+	f.Run.Update(mcptt.Delete, mcptt.GroupEmergency{Group: f.Group})
 	return nil
 }
 

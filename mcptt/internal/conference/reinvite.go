@@ -61,6 +61,12 @@ func (f *Focus) onRaise(p *Party, req *mcptt.Request, by Cause) error {
 // nothing and needs no right: it may just have ended.
 func (f *Focus) onCancel(p *Party, priority mcptt.Priority, by Cause) error {
 	ends := f.Urgency.Priority == priority
+	if ends && f.Urgency.Shared && p.ID == f.Partner.Leg {
+		// It ends only the partner's, so the temporary group has to hear of our user's again.
+		f.Urgency.Shared = false
+		f.tell(p, mime.Body{Info: f.announcement(Cause{user: f.Urgency.By})})
+		return f.acceptChange("cancel", p)
+	}
 	// The partner controls the call, and a constituent's function may take back what it raised.
 	if p.ID != f.Partner.Leg && (!p.isPeer() || p.ID != f.Urgency.Leg) {
 		profile, err := f.Run.Profile(by.user)
@@ -101,7 +107,7 @@ func (f *Focus) mayCancel(profile *mcptt.Profile, asked *mime.Info) error {
 	switch {
 	case !profile.Allows(right):
 		refusal = engine.Forbid("cancel", 0, right, "the user may not cancel the group's "+string(f.Urgency.Priority)+" state")
-	case f.partnersUrgency():
+	case f.partnersUrgency(), f.Urgency.Shared:
 		refusal = engine.Refuse("cancel", mcptt.StatusForbidden, 0, "the partner raised the priority, and only it can cancel that")
 	default:
 		return nil

@@ -25,8 +25,8 @@ type Setup struct {
 	// Timeout is the value of TNG1, and Timing says that it runs.
 	Timeout time.Duration `json:"timeout,omitempty"`
 	Timing  bool          `json:"timing,omitempty"`
-	// Joined says that another user has called in. Urgent ends the wait: that user has an
-	// emergency, or a partner has taken the call over.
+	// Joined says that another user has called in. Urgent ends the wait: somebody else in the
+	// call has an emergency, or a partner has taken the call over.
 	Joined bool `json:"joined,omitempty"`
 	Urgent bool `json:"urgent,omitempty"`
 	// Progressed says that we have sent 183.
@@ -81,6 +81,14 @@ func (s *Setup) BestRefusal(step mcptt.Step) *engine.Refusal {
 	return engine.Refuse(step, status, s.RefusalWarning, "too few of the invited members accepted")
 }
 
+// Answer is the 200 if the wait ends now.
+func (s *Setup) Answer() Answer {
+	if s.Missing || s.Required > 0 {
+		return Answer{Warning: mcptt.WarnProceededWithoutRequired}
+	}
+	return Answer{}
+}
+
 // Abandoned is the answer when a required member is missing.
 func Abandoned(step mcptt.Step, status mcptt.Status) *engine.Refusal {
 	return engine.Refuse(step, status, mcptt.WarnAbandonedWithoutRequired, "a required member is not in the call")
@@ -112,10 +120,7 @@ func (f *Focus) onProgress(p *Party, resp *mcptt.Response) {
 // settle answers a user's waiting INVITE once its outcome is known (10.1.1.4.2).
 func (f *Focus) settle() error {
 	s := &f.Setup
-	var answer Answer
-	if s.Missing || s.Required > 0 {
-		answer.Warning = mcptt.WarnProceededWithoutRequired
-	}
+	answer := s.Answer()
 	switch {
 	case s.Urgent:
 		return f.AnswerCaller(clausePrearranged, "urgent", answer)

@@ -62,6 +62,8 @@ type Partner struct {
 	Leg mcptt.LegID `json:"leg"`
 	// Group is the partner's temporary group, if it named one.
 	Group mcptt.GroupID `json:"group,omitempty"`
+	// Caller is the user whose call the partner brought.
+	Caller mcptt.UserID `json:"caller,omitempty"`
 	// Initiated says that there was no call before the partner's.
 	Initiated bool `json:"initiated,omitempty"`
 	// Speaker had the floor when the partner joined, and has yet to be reported.
