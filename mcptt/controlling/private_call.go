@@ -41,8 +41,8 @@ type privateState struct {
 // first-to-answer call (11.1.1.4.2) or an ambient listening call, or a MESSAGE that transfers or
 // forwards a call.
 //
-// It reads Identities, IDs and Media; for an emergency also Profiles, Emergencies, Service and
-// Clock; for a call to an alias Aliases and Clock; for ambient listening Profiles.
+// It reads Identities, IDs and Media; for an emergency also Profiles, Emergencies, Service, Clock
+// and Aliases, if set; for a call to an alias Aliases and Clock; for ambient listening Profiles.
 func Private(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, PrivateCall, error) {
 	r, s := new(engine.Run), new(privateState)
 	err := r.Begin(ctx, env, req)

@@ -44,7 +44,11 @@ func (e *privateEmergency) authorise(r *engine.Run, step mcptt.Step, leg mcptt.L
 	if err != nil {
 		return err
 	}
-	if !engine.MayCallPrivateEmergency(profile, callees...) {
+	allowed, err := r.MayCallPrivateEmergency(profile, callees...)
+	if err != nil {
+		return err
+	}
+	if !allowed {
 		refusal := engine.RefuseEmergency(step, mcptt.Element(mcptt.AllowEmergencyPrivateCall))
 		if profile.Allows(mcptt.AllowEmergencyPrivateCall) {
 			refusal.Needs = "MCPTTPrivateRecipient"
@@ -53,14 +57,15 @@ func (e *privateEmergency) authorise(r *engine.Run, step mcptt.Step, leg mcptt.L
 		return refusal
 	}
 	e.Granted = true
-	switch {
-	case !info.Alert.IsTrue():
-	case engine.MayAlertPrivately(profile, callees...):
+	if !info.Alert.IsTrue() {
+		return nil
+	}
+	if allowed, err = r.MayAlertPrivately(profile, callees...); allowed {
 		e.of(leg).Alert = true
-	default:
+	} else {
 		e.of(leg).InfoOwed = true
 	}
-	return nil
+	return err
 }
 
 // stated tells a user how things stand for them.

@@ -321,3 +321,21 @@ func TestPrivateNeedsLittleForAPlainCall(t *testing.T) {
 	*p.Env = mcptt.Env{Identities: p.Env.Identities, IDs: p.Env.IDs, Media: mcptt.PassThrough{}}
 	p.up().send(privateAlice, mcptt.MethodBye, nil).sends("1 200", "2 BYE").ended()
 }
+
+func TestClause_11_1_1_4_2_Step7_RecipientIsAnAlias(t *testing.T) {
+	setUp := func() *privateRig {
+		p := privateSetUp(t, mcptt.AllowEmergencyPrivateCall, mcptt.AllowEmergencyAlert)
+		driver := mcptt.Target{Kind: mcptt.UsePreConfigured, URI: privateDriverAlias}
+		p.alice.Profile.EmergencyRecipient, p.alice.Profile.PrivateAlertRecipient = driver, driver
+		return p
+	}
+	claim := privateInfo(func(i *mime.Info) { i.CalledAlias = privateDriverAlias })
+	p := setUp().call(privateAlert, claim).refuses("7", 403, 0)
+	p.bob.Activate("driver")
+	p.call(privateAlert, privateFirstToAnswer).refuses("7", 403, 0)
+	p.call(privateAlert, claim).at(mcptt.Forward, "12").states(0, mime.True, mime.True)
+
+	p = setUp().up(claim).change(privateAlice, mime.True, mime.True).refuses("raise", 403, 0)
+	p.bob.Activate("driver")
+	p.change(privateAlice, mime.True, mime.True).at(mcptt.Accept, "raise").states(1, mime.True, mime.True)
+}

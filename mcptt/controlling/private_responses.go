@@ -106,7 +106,11 @@ func (s *privateState) answerCaller(r *engine.Run, answer *mime.SDP, state mcptt
 		header = append(header, engine.AnswerState(state))
 	}
 	header = s.Emergency.accepted(r, s.Caller.ID, header)
-	s.Caller.Accept(r, header, mime.Body{SDP: answer}, engine.UAC)
+	body := mime.Body{SDP: answer}
+	if s.Type == mime.FirstToAnswer { // our own choice: without a key, nothing else says who answered
+		body.Info = &mime.Info{CalledParty: mcptt.URI(s.Callee.User)}
+	}
+	s.Caller.Accept(r, header, body, engine.UAC)
 
 	limit := r.Env.Service.MaxPrivateCallWithoutFloor
 	if _, has := answer.Floor(); has {

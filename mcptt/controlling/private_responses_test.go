@@ -125,6 +125,7 @@ func privateWon(t *testing.T, edits ...privateEdit) *privateRig {
 func TestClause_11_1_1_4_2_OnFirst200_Step6_Answers(t *testing.T) {
 	p := privateWon(t).at(mcptt.Accept, "200/6").cached()
 	require.Equal(t, "key", string(p.body(1).SDP.KeyMessage()))
+	require.EqualValues(t, p.carol.ID, p.body(1).Info.CalledParty)
 	p.connected(mcptt.Normal, p.alice, p.carol).Abandon()
 }
 

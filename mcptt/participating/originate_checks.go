@@ -33,19 +33,31 @@ func (o *origination) admitted(step mcptt.Step) error {
 		return congestion
 	}
 	err := o.callerKnown(step)
-	if engine.AsRefusal(err) != nil || err == nil && !o.authorisedPriority() {
+	authorised := false
+	if err == nil {
+		authorised, err = o.authorisedCallForHelp()
+	}
+	if engine.AsRefusal(err) != nil || err == nil && !authorised {
 		return congestion
 	}
 	return err
 }
 
-// authorisedPriority is 6.3.2.1.8.1, second-hand.
+// authorisedCallForHelp is 6.3.2.1.8.1, second-hand.
+func (o *origination) authorisedCallForHelp() (bool, error) {
+	switch {
+	case isGroup(o.asked):
+		return o.authorisedPriority(), nil
+	case !o.info.Emergency.IsTrue():
+		return false, nil
+	}
+	return o.MayCallPrivateEmergency(o.profile, o.targets...)
+}
+
+// authorisedPriority is its part on group calls.
 func (o *origination) authorisedPriority() bool {
 	priority := engine.PriorityOf(&o.info)
-	if isGroup(o.asked) {
-		return priority != mcptt.Normal && engine.MayCallGroup(o.profile, priority, o.group())
-	}
-	return priority == mcptt.Emergency && engine.MayCallPrivateEmergency(o.profile, o.targets...)
+	return priority != mcptt.Normal && engine.MayCallGroup(o.profile, priority, o.group())
 }
 
 func (o *origination) callerKnown(step mcptt.Step) (err error) {
@@ -254,18 +266,22 @@ func (o *origination) chooseLocation(mcptt.Step) error {
 		if err == nil && known.HasReport() {
 			o.location = known
 		}
-	case !talking && !o.authorisedAlert():
-		o.location = nil
+	case !talking && o.location != nil:
+		authorised, err := o.authorisedAlert()
+		if !authorised {
+			o.location = nil
+		}
+		return err
 	}
 	return nil
 }
 
-func (o *origination) authorisedAlert() bool {
+func (o *origination) authorisedAlert() (bool, error) {
 	switch {
 	case !o.info.Alert.IsTrue():
-		return false
+		return false, nil
 	case isGroup(o.asked):
-		return engine.MayAlertGroup(o.profile, o.group())
+		return engine.MayAlertGroup(o.profile, o.group()), nil
 	}
-	return engine.MayAlertPrivately(o.profile, o.targets...)
+	return o.MayAlertPrivately(o.profile, o.targets...)
 }

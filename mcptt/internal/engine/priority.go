@@ -64,6 +64,39 @@ func privateTarget(t mcptt.Target, callees []mcptt.URI) bool {
 		t.Kind == mcptt.UsePreConfigured && len(callees) > 0 && !slices.ContainsFunc(callees, other)
 }
 
+// MayCallPrivateEmergency is the function of that name for a server, where the preconfigured
+// recipient may be a functional alias that the callees hold. That is our own choice.
+func (r *Run) MayCallPrivateEmergency(p *mcptt.Profile, callees ...mcptt.URI) (bool, error) {
+	if !p.Allows(mcptt.AllowEmergencyPrivateCall) {
+		return false, nil
+	}
+	return r.areRecipient(p.EmergencyRecipient, callees)
+}
+
+// MayAlertPrivately is the function of that name for a server, as MayCallPrivateEmergency is.
+func (r *Run) MayAlertPrivately(p *mcptt.Profile, callees ...mcptt.URI) (bool, error) {
+	if !p.Allows(mcptt.AllowEmergencyAlert) {
+		return false, nil
+	}
+	return r.areRecipient(p.PrivateAlertRecipient, callees)
+}
+
+// areRecipient goes by the store alone, never by a request. Without one, nobody holds an alias.
+func (r *Run) areRecipient(t mcptt.Target, callees []mcptt.URI) (bool, error) {
+	if t.Kind != mcptt.UsePreConfigured || r.Env.Aliases == nil {
+		return privateTarget(t, callees), nil
+	}
+	for _, callee := range callees {
+		if callee.Equal(t.URI) {
+			continue
+		}
+		if holds, err := r.HoldsAlias(mcptt.UserID(callee), mcptt.AliasID(t.URI)); !holds || err != nil {
+			return false, err
+		}
+	}
+	return len(callees) > 0, nil
+}
+
 // MayCallGroup reports whether the user's profile lets them call the group with this priority.
 // The group's own document has a say too, at the controlling function.
 func MayCallGroup(p *mcptt.Profile, priority mcptt.Priority, group mcptt.GroupID) bool {
