@@ -114,7 +114,9 @@ func (n Notice) String() string {
 		}
 		add(text != "", "%s", text)
 	}
-	add(n.Alert, "%s", "alert")
+	add(n.Kind != NoticeAlert && n.Alert, "%s", "alert")
+	add(n.Kind == NoticeAlert && n.Alert, "%s", "stands")
+	add(n.Kind == NoticeAlert && !n.Alert, "%s", "does not stand")
 	add(n.KeyID != 0, "%s", "keyed")
 	add(n.Status != 0, "%d", n.Status)
 	add(n.Warning != 0, "warning %d", int(n.Warning))

@@ -30,6 +30,19 @@ var emergencyScenarios = []scenario{
 		st.do("listed", client.PrivateCall{To: st.id("auto"), Emergency: true})
 		st.expectFailure("listed", mcptt.StatusForbidden, 0)
 	}},
+	{"emergency-alias", "the preconfigured emergency recipient is a functional alias, so its holder is reached, even under congestion", func(st *stage) {
+		st.User("full").Grant(mcptt.AllowEmergencyAlert)
+		profile, recipient := st.User("full").Profile, mcptt.Target{Kind: mcptt.UsePreConfigured, URI: mcptt.URI(medic)}
+		profile.EmergencyRecipient, profile.PrivateAlertRecipient = recipient, recipient
+		st.Env.Load = mcptttest.Congestion{RetryAfter: 5 * time.Second}
+		st.phone("full", withLocation)
+		st.do("full", client.PrivateCall{ToAlias: medic, Emergency: true, Alert: true})
+		st.expectInCall("full", "auto")
+		st.expectPrivateState(client.PrivateState{MEPC: client.MEPCGranted, MEPP: client.MEPPInProgress, MPEA: client.MPEAInitiated})
+		incoming, _ := st.phone("auto").Last(mcptt.NoticeIncoming)
+		st.expect(incoming.Location != nil, "the alias's holder has the caller's location")
+		st.hangUp("full")
+	}},
 	{"emergency-raised", "a call becomes an emergency, and a user without the right cannot cancel it", func(st *stage) {
 		st.withStaleRights("auto", mcptt.AllowCancelPrivateEmergency)
 		st.do("full", client.PrivateCall{To: st.id("auto")})

@@ -68,6 +68,10 @@ type call struct {
 	// Unsignalled says that a control message alone brought the call, so no INVITE awaits an answer.
 	Unsignalled bool `json:"unsignalled,omitempty"`
 	Hidden      bool `json:"hidden,omitempty"`
+	// NeedsFloor is a group call that began with floor control. Without it, the user only listens.
+	NeedsFloor bool `json:"needs_floor,omitempty"`
+	// AnswerState is that of a connect message which came before the call's key.
+	AnswerState mcptt.AnswerState `json:"answer_state,omitempty"`
 
 	Session   mcptt.SessionID `json:"session,omitempty"`
 	Peer      mcptt.UserID    `json:"peer,omitempty"`
@@ -124,15 +128,6 @@ func (r *run) tell(c *call, n mcptt.Notice) {
 
 func (r *run) notify(n mcptt.Notice) { r.Decision.Notices = append(r.Decision.Notices, n) }
 
-// connect is the clauses' interaction with the media plane.
-func (r *run) connect(c *call) error {
-	if c.Shared {
-		return r.connectSession()
-	}
-	c.Leg.User, c.Leg.Priority = r.env.User, c.Priority
-	return c.Leg.Connect(&r.Run)
-}
-
 // establish starts the media and tells the user. Nothing else opens the microphone.
 func (r *run) establish(c *call, answer mcptt.AnswerState) error {
 	c.Phase, c.Onward = Established, nil
@@ -155,6 +150,7 @@ func (r *run) onDialog(c *call, ev mcptt.Event) error {
 	if err := r.keepsFloorControl(c, ev.Request); err != nil {
 		return err
 	}
+	local, remote, priority := c.Leg.Local, c.Leg.Remote, c.Priority
 	outcome, err := c.Leg.Handle(&r.Run, ev)
 	if err != nil {
 		return err
@@ -172,9 +168,12 @@ func (r *run) onDialog(c *call, ev mcptt.Event) error {
 	case engine.Ended:
 		return r.end(c, endedBy(outcome))
 	default:
-		return r.midCall(c, outcome)
+		err = r.midCall(c, outcome)
 	}
-	return nil
+	if err != nil || c.Phase != Established || c.Priority == priority && same(c.Leg.Local, local) && same(c.Leg.Remote, remote) {
+		return err
+	}
+	return r.connect(c)
 }
 
 func (r *run) progressed(c *call, resp *mcptt.Response) {

@@ -72,7 +72,7 @@ const (
 	// Calling waits for the other side's answer, Ringing for the user's.
 	Calling Phase = "calling"
 	Ringing Phase = "ringing"
-	// Connecting is answered, and waits to be connected over the pre-established session.
+	// Connecting is answered, and waits over the pre-established session to be connected, or for its key.
 	Connecting  Phase = "connecting"
 	Established Phase = "established"
 )

@@ -107,10 +107,11 @@ func (r *run) answer(c *call) error {
 // accept sends the 200 (10.1.2.2.1.6 steps 6 to 13; 6.2.3.1, second-hand). unasked says that
 // neither the user nor their setting agreed: without floor control, they then only listen.
 func (r *run) accept(c *call, unasked bool) error {
+	l := r.dialog(c)
 	if c.Unsignalled {
+		c.NeedsFloor = c.isGroup() && (floorControlled(l) || r.s.Session.FloorOffer != nil)
 		return r.establish(c, "")
 	}
-	l := r.dialog(c)
 	if c.Shared {
 		l.Remote = l.Offered.Message.Body.SDP
 	}
@@ -123,11 +124,12 @@ func (r *run) accept(c *call, unasked bool) error {
 	switch {
 	case c.Hidden:
 		answer = answer.WithDirection(mime.SendOnly)
-	case c.Ambient != "", unasked && !floor && answer.Direction() == mime.SendReceive:
+	case c.Ambient != "":
 		answer = answer.WithDirection(mime.ReceiveOnly)
-	case unasked && !floor && answer.Direction() == mime.SendOnly:
-		answer = answer.WithDirection(mime.Inactive)
+	case unasked && !floor:
+		answer = withoutMicrophone(answer)
 	}
+	c.NeedsFloor = c.isGroup() && floor
 	if r.keysAnswer(c) {
 		if answer, err = r.withNewKey(c, answer); err != nil {
 			return err

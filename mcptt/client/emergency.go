@@ -46,6 +46,12 @@ func (c *call) parties() []mcptt.URI {
 	return c.Plan.Targets
 }
 
+// allowedBy applies a rule on recipients to the other users, and to the functional alias that they go
+// by in this call. Whether they hold it is for the servers to check.
+func (c *call) allowedBy(p *mcptt.Profile, rule func(*mcptt.Profile, ...mcptt.URI) bool) bool {
+	return rule(p, c.parties()...) || c.Plan.ToAlias && rule(p, c.Plan.Targets...) || c.PeerAlias != "" && rule(p, mcptt.URI(c.PeerAlias))
+}
+
 // fire moves the machines of one priority.
 func (r *run) fire(c *call, priority mcptt.Priority, on trigger) {
 	if c.isGroup() {
@@ -137,7 +143,7 @@ func mayAsk(step mcptt.Step, p *mcptt.Profile, c *call, priority mcptt.Priority)
 	allowed, right := engine.MayCallGroup(p, priority, c.Group), mcptt.AllowEmergencyGroupCall
 	switch {
 	case !c.isGroup():
-		allowed, right = engine.MayCallPrivateEmergency(p, c.parties()...), mcptt.AllowEmergencyPrivateCall
+		allowed, right = c.allowedBy(p, engine.MayCallPrivateEmergency), mcptt.AllowEmergencyPrivateCall
 	case priority == mcptt.ImminentPeril:
 		right = mcptt.AllowImminentPerilCall
 	}
@@ -149,7 +155,7 @@ func mayAsk(step mcptt.Step, p *mcptt.Profile, c *call, priority mcptt.Priority)
 
 // ask records an authorised request. An alert that the user may not send is left out.
 func (r *run) ask(c *call, p *mcptt.Profile, ch change) {
-	mayAlert := engine.MayAlertPrivately(p, c.parties()...)
+	mayAlert := c.allowedBy(p, engine.MayAlertPrivately)
 	if c.isGroup() {
 		mayAlert = engine.MayAlertGroup(p, c.Group)
 	}
@@ -249,12 +255,17 @@ func (r *run) observe(c *call, priority mcptt.Priority) {
 }
 
 // observeAtStart also forgets what a group call that starts as an ordinary one proves to be stale.
+// It proves nothing while another call with the group has a priority.
 func (r *run) observeAtStart(c *call, info *mime.Info) {
 	r.observe(c, engine.PriorityOf(info))
-	if c.isGroup() && c.Priority == mcptt.Normal {
+	if c.isGroup() && !r.hasPriorityCall(c.Group) {
 		r.clear(c, mcptt.Emergency)
 		r.clear(c, mcptt.ImminentPeril)
 	}
+}
+
+func (r *run) hasPriorityCall(group mcptt.GroupID) bool {
+	return r.s.find(func(c *call) bool { return c.Priority != mcptt.Normal && c.Group.Equal(group) }) != nil
 }
 
 func (r *run) clear(c *call, priority mcptt.Priority) {
@@ -268,7 +279,7 @@ func (r *run) clear(c *call, priority mcptt.Priority) {
 func (r *run) releasePriority(c *call) {
 	r.deny(c)
 	r.releasePrivate()
-	if c.isGroup() && r.s.find(func(other *call) bool { return other.Priority != mcptt.Normal && other.Group.Equal(c.Group) }) == nil {
+	if c.isGroup() && !r.hasPriorityCall(c.Group) {
 		r.fire(c, mcptt.Emergency, released)
 		r.fire(c, mcptt.ImminentPeril, released)
 		r.fireAlert(c, released)

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -12,12 +13,24 @@ import (
 
 // A key travels in the offer where the caller knows whom it calls, and otherwise in the answer.
 
+// keyTimeout is how long a connected call waits for its key. It is our own choice, and leaves time
+// for a retransmission or a 491.
+const keyTimeout = 8 * time.Second
+
 func digest(message []byte) string {
 	sum := sha256.Sum256(message)
 	return hex.EncodeToString(sum[:16])
 }
 
 func (c *call) keyed() bool { return c.KeyDigest != "" }
+
+// awaitsKey is true of a call that we placed over the session, and that was connected before its key came.
+func (c *call) awaitsKey() bool { return c.Outgoing && c.Phase == Connecting }
+
+// takesKeyFrom reports whether a request on the session has a key for the caller to verify.
+func (c *call) takesKeyFrom(req *mcptt.Request) bool {
+	return c.Outgoing && (c.Phase == Calling || !c.keyed()) && req.Body.SDP.KeyMessage() != nil
+}
 
 // heldKey returns a copy of the key, or nil if the call has none or was decoded since.
 func (c *call) heldKey() *mcptt.CallKey {

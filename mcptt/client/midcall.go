@@ -111,20 +111,6 @@ func (r *run) reinvite(c *call, step mcptt.Step, priority mcptt.Priority, talk b
 	l.Reinvite(&r.Run, r.AppendPriority(nil, priority), mime.Body{SDP: offer, Info: info, Location: location})
 }
 
-// keepsFloorControl refuses an offer that takes floor control from a group call. The user may be
-// in that call unasked, because the floor keeps the microphone closed.
-func (r *run) keepsFloorControl(c *call, req *mcptt.Request) error {
-	if c == nil || !c.isGroup() || req == nil || req.Body.SDP == nil || req.Method != mcptt.MethodInvite && req.Method != mcptt.MethodUpdate {
-		return nil
-	}
-	_, has := r.dialog(c).Remote.Floor()
-	if _, offered := req.Body.SDP.Floor(); has && !offered {
-		r.At(engine.RFC3261, "14.2")
-		return engine.Refuse("14.2", mcptt.StatusNotAcceptableHere, 0, "the offer takes floor control from a group call")
-	}
-	return nil
-}
-
 // midCall takes a re-INVITE, an INFO, or the answer to our own re-INVITE.
 func (r *run) midCall(c *call, o engine.Outcome) error {
 	was := c.Priority
@@ -154,7 +140,7 @@ func (r *run) midCall(c *call, o engine.Outcome) error {
 	if c.Priority != was || n.Alert {
 		r.tell(c, n)
 	}
-	if c.Priority == was || c.Phase != Established {
+	if c.Priority == was || c.Phase != Established || !c.Shared { // onDialog connects the others
 		return nil
 	}
 	return r.connect(c)

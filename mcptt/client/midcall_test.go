@@ -144,3 +144,36 @@ func TestAReinviteSaysHowTheGroupCallStands(t *testing.T) {
 	require.Equal(t, mcptt.Normal, p.Calls()[0].Priority)
 	require.Zero(t, p.Client.Group(patrol))
 }
+
+func TestAnOrdinaryInvitationLeavesAnEmergencyCallAlone(t *testing.T) {
+	p := newPhone(t, groupRights...)
+	p.call(client.GroupCall{Group: patrol, Priority: mcptt.Emergency})
+	p.gets(mcptt.NewLeg, invite(groupCall(mime.Prearranged, patrol, mcptt.Normal), speech())).sends("183")
+	require.Equal(t, client.GroupState{MEG: client.MEGInProgress, MEGC: client.MEGCGranted}, p.Client.Group(patrol))
+}
+
+func TestTheEmergencyRecipientCanBeAnAlias(t *testing.T) {
+	withRecipient := func() *phone {
+		p, recipient := newPhone(t, privateRights...), mcptt.Target{Kind: mcptt.UsePreConfigured, URI: medic}
+		p.profile.EmergencyRecipient, p.profile.PrivateAlertRecipient = recipient, recipient
+		return p
+	}
+	p := withRecipient()
+	leg := p.do(client.PrivateCall{ToAlias: medic, Emergency: true, Alert: true}).Leg
+	p.hears(leg, redirect(mcptt.MethodInvite, bob)).tells("redirected")
+	require.Equal(t, privatePending, p.Private(bob))
+	p.do(client.PrivateCall{To: carol, Emergency: true}).tells("not-authorised", "calling")
+
+	p = withRecipient()
+	leg = p.do(client.FirstToAnswerCall{ToAlias: medic}).Leg
+	p.hears(leg, ok(mime.Body{SDP: speech(), Info: &mime.Info{CalledParty: bob}}))
+	p.do(client.Raise{Leg: leg, Priority: mcptt.Emergency, Alert: true}).sends("INVITE")
+	require.Equal(t, privatePending, p.Private(bob))
+}
+
+func TestAnAlertNoticeSaysWhetherItStands(t *testing.T) {
+	n := mcptt.Notice{Kind: mcptt.NoticeAlert, Leg: 1, Priority: mcptt.Emergency}
+	require.Equal(t, "alert #1 emergency does not stand", n.String())
+	n.Alert = true
+	require.Equal(t, "alert #1 emergency stands", n.String())
+}

@@ -21,6 +21,9 @@ type plan struct {
 	Alert       bool             `json:"alert,omitempty"`
 	Talk        bool             `json:"talk,omitempty"`
 	Transfer    *transfer        `json:"transfer,omitempty"`
+	// Listen is a transfer of a call in which the user only listened. It goes on demand, where the
+	// offer's direction is the dialog's.
+	Listen bool `json:"listen,omitempty"`
 }
 
 // clause returns the procedure that a call came about by. Those for placing a group or ambient
@@ -191,7 +194,7 @@ func (r *run) place(c *call, n mcptt.Notice, leg mcptt.LegID) error {
 	r.tell(c, n)
 
 	if !c.Shared {
-		c.Leg = engine.Leg{ID: leg, Contact: r.env.contact(), KeepDirection: c.Ambient != ""} // 5
+		c.Leg = engine.Leg{ID: leg, Contact: r.env.contact(), KeepDirection: c.Ambient != "" || c.Plan.Listen} // 5
 	}
 	body := mime.Body{Info: r.callInfo(c)}
 	if body.SDP, err = r.offer(c); err != nil {
@@ -279,17 +282,17 @@ func (r *run) callInfo(c *call) *mime.Info {
 // session's own description says it all.
 func (r *run) offer(c *call) (*mime.SDP, error) {
 	keyed := r.env.Keys != nil && c.Peer != "" && c.Type != mime.FirstToAnswer
-	if s := r.s.Session; c.Shared && s.Floor && s.Talk == c.Plan.Talk && !keyed {
+	if s := r.s.Session; c.Shared && floorControlled(&s.Leg) && s.Talk == c.Plan.Talk && !keyed {
 		return nil, nil
 	}
 	offer, err := r.ownOffer(r.dialog(c), floorParams(c.Plan.Talk))
 	if err != nil {
 		return nil, err
 	}
-	switch c.Ambient {
-	case mime.RemoteInitiated:
+	switch {
+	case c.Ambient == mime.RemoteInitiated, c.Plan.Listen:
 		offer = offer.WithDirection(mime.ReceiveOnly)
-	case mime.LocallyInitiated:
+	case c.Ambient == mime.LocallyInitiated:
 		offer = offer.WithDirection(mime.SendOnly)
 	}
 	if keyed {

@@ -88,12 +88,17 @@ func (r *run) onCallConfirmed(c *call, req *mcptt.Request) error {
 		l.RefuseReinvite(&r.Run, r.Reject(refuseKey("re-INVITE/1a-iv", fault)))
 		return r.releaseForKey(c, "re-INVITE/1a-iv", fault)
 	}
-	r.grant(c, mime.FlagOf(info.Alert != mime.False)) // 2
+	if !c.Asked.MidCall {
+		r.grant(c, mime.FlagOf(info.Alert != mime.False)) // 2
+	}
 	// 4 to 6, as for any re-INVITE. The alert and the caller in it are the user's own, and no news.
 	news := &mcptt.Request{Body: mime.Body{Info: &mime.Info{Emergency: info.Emergency}}}
 	err = r.midCall(c, engine.Outcome{Kind: engine.Reinvited, Request: news})
 	r.At(c.clause(), "re-INVITE/6")
-	return err
+	if err != nil || !c.awaitsKey() || !c.keyed() {
+		return err
+	}
+	return r.establish(c, c.AnswerState)
 }
 
 // referLeave leaves a call and keeps the session (11.1.3.1.2.1, second-hand).

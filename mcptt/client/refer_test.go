@@ -185,10 +185,45 @@ func TestClause_11_1_1_2_2_1_Reinvite_Step1av_KeyVerified(t *testing.T) {
 }
 
 func TestClause_11_1_1_2_2_1_Reinvite_Step1_NoKeyComes(t *testing.T) {
-	p, _ := withSession(t, privateRights...)
+	p, session := withSession(t, privateRights...)
 	p.keyed().refer(client.FirstToAnswerCall{To: bobAndCarol, PreEstablished: true})
-	p.control(connect).sends("REFER").tells("failed")
+	p.control(connect).sends().tells()
 	require.False(t, p.microphone())
+	require.Equal(t, mime.KeyAuthenticationFailed, p.expire("call", session).sends("REFER").tells("failed").Notices[0].Release)
+}
+
+func TestClause_11_1_1_2_2_1_Reinvite_Step1_KeyAfterTheConnect(t *testing.T) {
+	for _, unprotected := range []bool{false, true} {
+		for _, info := range []*mime.Info{nil, {}, {Emergency: mime.True}} {
+			lateKey := func(signer mcptt.UserID) (*phone, result) {
+				p, session := withSession(t, privateRights...)
+				p.keyed().env.AllowUnprotected = unprotected
+				p.refer(client.FirstToAnswerCall{To: bobAndCarol, Emergency: info != nil && info.Emergency.IsTrue(), PreEstablished: true})
+				p.control(connect).sends()
+				require.Equal(t, unprotected, p.microphone())
+				return p, p.gets(session, request(mcptt.MethodInvite, mime.Body{Info: info, SDP: signedBy(signer)}))
+			}
+			p, r := lateKey(carol)
+			require.EqualValues(t, carol, r.sends("200").notice(mcptt.NoticeKey).Key.Peer)
+			require.True(t, p.microphone())
+			p, r = lateKey(dave)
+			r.refuses(488, 136).sends("488", "REFER")
+			require.False(t, p.microphone())
+		}
+	}
+}
+
+func TestClause_11_1_1_2_2_1_Step11_EmergencyInProgress(t *testing.T) {
+	p, _ := withSession(t)
+	emergency := privateFrom(bob)
+	emergency.Emergency = mime.True
+	p.take(emergency)
+	r := p.do(referBob)
+	require.Equal(t, mime.Absent, r.entry(0).Body.Info.Emergency)
+	require.Equal(t, emergencyRP, r.request().Header.Get("Resource-Priority"))
+	require.Equal(t, emergencyRP, r.entry(0).Header.Get("Resource-Priority"))
+	p.hears(r.Leg, response(mcptt.MethodRefer, 486))
+	require.Empty(t, p.do(client.PrivateCall{To: carol, PreEstablished: true}).request().Header.Get("Resource-Priority"))
 }
 
 func TestClause_11_1_1_2_2_1_Reinvite_Steps2To6_Emergency(t *testing.T) {

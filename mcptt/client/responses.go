@@ -12,7 +12,7 @@ import (
 // flows to somebody whose key has not been verified.
 func (r *run) onAccepted(c *call, resp *mcptt.Response) error {
 	r.At(c.clause(), "200")
-	c.Session = mcptt.SessionID(c.Leg.Target)
+	c.Session, c.NeedsFloor = mcptt.SessionID(c.Leg.Target), c.isGroup() && floorControlled(&c.Leg)
 	r.answeredBy(c, resp.Body.Info)
 	fault, err := r.keyFromCallee(c, c.Leg.Remote) // 2
 	if err != nil {

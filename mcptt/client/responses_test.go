@@ -138,3 +138,12 @@ func TestClause_11_1_1_2_1_1_4xx_Step2_Granted(t *testing.T) {
 	p.hears(p.do(client.PrivateCall{To: bob}).Leg, response(mcptt.MethodInvite, 486))
 	require.Equal(t, client.PrivateState{MEPP: client.MEPPInProgress}, p.Private(bob))
 }
+
+func TestTheWinnerMustBeOneWhoWasCalled(t *testing.T) {
+	for named, want := range map[mcptt.URI]mcptt.UserID{carol: carol, dave: ""} {
+		p := newPhone(t, privateRights...)
+		leg := p.do(client.FirstToAnswerCall{To: bobAndCarol}).Leg
+		r := p.hears(leg, ok(mime.Body{SDP: speech(), Info: &mime.Info{CalledParty: named}}))
+		require.Equal(t, want, r.notice(mcptt.NoticeEstablished).Peer)
+	}
+}

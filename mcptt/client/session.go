@@ -1,7 +1,6 @@
 package client
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -16,16 +15,16 @@ const (
 	clauseCloseSession mcptt.Clause = "8.4.1"
 )
 
-// session is the pre-established session. Its Leg never counts as connected: connectSession
-// alone tells the media plane, so that no offer can start speech between calls.
+// session is the pre-established session.
 type session struct {
 	Leg      engine.Leg      `json:"leg"`
 	Identity mcptt.SessionID `json:"identity,omitempty"`
 	// Dialog is the value of Target-Dialog.
 	Dialog string `json:"dialog,omitempty"`
-	// Floor and Talk say that it was set up with floor control, and with an implicit request.
-	Floor bool `json:"floor,omitempty"`
-	Talk  bool `json:"talk,omitempty"`
+	// FloorOffer is the offer that set it up, if that was with floor control.
+	FloorOffer *mime.SDP `json:"floor_offer,omitempty"`
+	// Talk says that it was set up with an implicit floor request.
+	Talk bool `json:"talk,omitempty"`
 	// Past are the calls that have just ended, oldest first.
 	Past []pastCall `json:"past,omitempty"`
 }
@@ -67,9 +66,9 @@ func (r *run) onSessionAccepted(resp *mcptt.Response) error {
 		return r.endSession(mcptt.Notice{Reason: "the 200 lacks a Contact, a Call-ID or a tag"})
 	}
 	s.Identity, s.Dialog = mcptt.SessionID(identity), dialog
-	_, offered := s.Leg.Local.Floor()
-	_, answered := s.Leg.Remote.Floor()
-	s.Floor = offered && answered
+	if floorControlled(&s.Leg) {
+		s.FloorOffer = s.Leg.Local
+	}
 	r.notify(mcptt.Notice{Kind: mcptt.NoticeSessionOpened, Leg: s.Leg.ID, Session: s.Identity})
 	return r.connectSession()
 }
@@ -114,25 +113,6 @@ func (r *run) dropSession(n mcptt.Notice) {
 	r.notify(n)
 }
 
-// connectSession tells the media plane how the session stands: silent unless it carries an
-// established call.
-func (r *run) connectSession() error {
-	if r.Env.Media == nil {
-		return engine.Missing("Media")
-	}
-	l := &r.s.Session.Leg
-	media := mcptt.MediaConnection{Call: r.Call, Leg: l.ID, User: r.env.User, Local: l.Local, Remote: l.Remote}
-	if c := r.s.carried(); c != nil && c.Phase == Established {
-		media.Priority = c.Priority
-	} else {
-		media.Local = l.Local.WithDirection(mime.Inactive)
-	}
-	if err := r.Env.Media.Connect(r.Ctx, media); err != nil {
-		return fmt.Errorf("connecting media: %w", err)
-	}
-	return nil
-}
-
 // vacateSession leaves nothing of an ended call on the session.
 func (r *run) vacateSession(c *call) {
 	r.stopCallTimer(c)
@@ -146,12 +126,15 @@ func (r *run) vacateSession(c *call) {
 	l.KeepDirection = false
 	l.Local = l.Local.WithKeyMessage(nil).WithDirection(mime.SendReceive).Following(l.Local)
 	l.Remote = l.Remote.WithKeyMessage(nil).WithDirection(mime.SendReceive)
-	if c.Phase != Established {
-		return
+	if c.Phase == Established {
+		if err := r.connectSession(); err != nil { // a microphone that cannot be closed goes with its session
+			l.HangUp(&r.Run, nil)
+			r.dropSession(mcptt.Notice{Reason: err.Error()})
+			return
+		}
 	}
-	if err := r.connectSession(); err != nil { // a microphone that cannot be closed goes with its session
-		l.HangUp(&r.Run, nil)
-		r.dropSession(mcptt.Notice{Reason: err.Error()})
+	if offer := r.s.Session.FloorOffer; offer != nil && !floorControlled(l) { // our own choice: later calls need it
+		l.Reinvite(&r.Run, nil, mime.Body{SDP: offer})
 	}
 }
 

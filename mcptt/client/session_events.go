@@ -19,7 +19,7 @@ func (r *run) onSession(ev mcptt.Event) error {
 		return r.onControl(c, *ev.Control)
 	case ev.Timer.Name == timerCall:
 		return r.onCallTimer(c)
-	case c != nil && c.Phase == Calling && ev.Request != nil && ev.Request.Body.Info == nil && ev.Request.Body.SDP.KeyMessage() != nil:
+	case c != nil && ev.Request != nil && ev.Request.Body.Info == nil && c.takesKeyFrom(ev.Request):
 		// Without mcptt-info it would pass for a refresh, and its key go unverified.
 		ev.Request = new(*ev.Request)
 		ev.Request.Body.Info = &mime.Info{}
@@ -53,7 +53,7 @@ func (r *run) onSession(ev mcptt.Event) error {
 func (r *run) onSessionOutcome(c *call, o engine.Outcome) error {
 	reinvited := o.Kind == engine.Reinvited
 	switch {
-	case reinvited && o.Request.Body.Info.RequestURI != "":
+	case reinvited && o.Request.Body.Info.RequestURI != "" && !r.concerns(c, o.Request):
 		return r.onCallOffered(c, o.Request)
 	case reinvited && aheadOfItsCall(c, o.Request.Body.Info):
 		return engine.Refuse("14.2", mcptt.StatusRequestPending, 0, "the call has yet to be connected")
@@ -62,12 +62,34 @@ func (r *run) onSessionOutcome(c *call, o engine.Outcome) error {
 		return r.s.Session.Leg.AcceptReinvite(&r.Run, nil, nil)
 	case c == nil:
 		return nil
-	case reinvited && c.Outgoing && (c.Phase == Calling || c.Asked.Priority != mcptt.Normal && !c.Asked.MidCall):
+	case reinvited && c.Outgoing && (c.Phase == Calling || c.Asked.Priority != mcptt.Normal && !c.Asked.MidCall || c.takesKeyFrom(o.Request)):
 		return r.onCallConfirmed(c, o.Request)
 	case o.Kind == engine.ReinviteCancelled:
 		return r.end(c, mcptt.Notice{Reason: "the call was not answered"})
 	}
 	return r.midCall(c, o)
+}
+
+// concerns reports whether a re-INVITE with <mcptt-request-uri> is about the call that the session
+// carries. Our own server puts that element only into a new call, but others do not.
+func (r *run) concerns(c *call, req *mcptt.Request) bool {
+	if c == nil || req.Header.AnswerMode().Mode != "" || req.Header.PrivAnswerMode().Mode != "" {
+		return false
+	}
+	info := req.Body.Info
+	named, from := &call{Type: cmp.Or(info.SessionType, c.Type)}, mcptt.UserID(info.CallingUser)
+	_, stated := engine.StatedPriority(info)
+	switch {
+	case c.isGroup():
+		ours := mcptt.URI(c.Group)
+		return stated && named.isGroup() && (info.CallingGroup == "" || ours.Equal(info.CallingGroup) || ours.Equal(info.AssociatedGroup))
+	case !named.isPrivate() || info.CallingGroup != "":
+		return false
+	case from == "" || from.Equal(r.env.User):
+		return true
+	}
+	// Until the other user has answered, what comes from them is a call that crosses ours.
+	return stated && c.Phase != Calling && (from.Equal(c.Peer) || c.Peer == "")
 }
 
 // aheadOfItsCall reports whether a raised priority may have overtaken the connect message of its
@@ -92,6 +114,7 @@ func (r *run) onCallOffered(carried *call, req *mcptt.Request) error {
 			return err
 		}
 	}
+	r.s.Session.Leg.CancelReinvite(&r.Run) // an offer for the idle session would undo what this call agrees
 	return r.invited(c, req)
 }
 
@@ -121,6 +144,8 @@ func (r *run) onCallTimer(c *call) error {
 		return r.end(c, n)
 	case c.Phase == Calling:
 		n = mcptt.Notice{Kind: mcptt.NoticeFailed, Status: mcptt.StatusRequestTimeout}
+	case c.awaitsKey():
+		return r.releaseForKey(c, "timeout", r.missingKey(c))
 	case c.Phase == Connecting:
 		n.Reason = "the call was not connected"
 	}
@@ -173,9 +198,9 @@ func (r *run) onConnect(c *call, m mcptt.Control) error {
 	case c == nil:
 	case c.Session.Equal(m.Session), c.Phase == Ringing && !c.Unsignalled:
 		return nil // a repeat, or a call that the user has yet to accept
-	case c.Phase == Calling && !incoming, c.Phase == Connecting && c.connectedBy(m):
+	case c.Phase == Calling && !incoming, c.Phase == Connecting && !c.Outgoing && c.connectedBy(m):
 		return r.onConnected(c, m)
-	case incoming && c.Phase == Connecting: // the server offered this call later, so the other one is over
+	case incoming && c.Phase == Connecting && !c.Outgoing: // the server offered this call later, so the other one is over
 		r.Decision.Reason = "the session is taken by a call that the client has answered"
 		r.referLeave(m.Session, nil)
 		return nil
@@ -206,10 +231,10 @@ func (c *call) connectedBy(m mcptt.Control) bool {
 func (r *run) onConnected(c *call, m mcptt.Control) error {
 	r.At(c.clause(), "connect")
 	c.Session = m.Session
-	if c.Outgoing {
-		if fault := r.missingKey(c); fault != "" {
-			return r.releaseForKey(c, "connect", fault)
-		}
+	if c.Outgoing && r.missingKey(c) != "" { // the re-INVITE with the key takes another path, and may be later
+		c.Phase, c.AnswerState = Connecting, m.AnswerState
+		r.startCallTimer(keyTimeout)
+		return nil
 	}
 	return r.establish(c, m.AnswerState)
 }

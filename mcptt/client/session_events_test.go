@@ -187,3 +187,58 @@ func TestALateConnectDoesNotEndAnAnsweredCall(t *testing.T) {
 	p.control(mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "2", Group: patrol}).sends("REFER").tells()
 	p.control(connectBob).tells("established")
 }
+
+func TestAReinviteWithARequestURICanBeAboutTheCall(t *testing.T) {
+	for _, confirmation := range []mime.Info{{RequestURI: alice}, {RequestURI: bob, SessionType: mime.Private, CallingUser: alice}} {
+		p, session := withSession(t, privateRights...)
+		p.refer(client.PrivateCall{To: bob, Emergency: true, PreEstablished: true})
+		confirmation.Emergency = mime.True
+		p.gets(session, invite(confirmation, speech())).sends("200").tells()
+		require.Equal(t, privateGranted, p.Private(bob))
+	}
+
+	p, session := withSession(t)
+	p.auto().control(connectBob)
+	raised, other := privateFrom(bob), privateFrom(carol)
+	raised.Emergency, other.Emergency = mime.True, mime.True
+	p.gets(session, invite(other, speech())).refuses(486, 0)
+	p.gets(session, invite(raised, speech(), "Answer-Mode: Auto")).refuses(486, 0)
+	p.gets(session, invite(groupCall(mime.Chat, lobby, mcptt.Emergency), speech())).refuses(486, 0)
+	p.gets(session, invite(raised, speech())).sends("200").tells("priority")
+	p.gets(session, ack)
+
+	p.control(mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "2", Group: patrol})
+	p.gets(session, invite(raised, speech())).refuses(486, 0)
+	p.gets(session, invite(groupCall(mime.Chat, lobby, mcptt.Emergency), speech())).refuses(486, 0)
+	p.gets(session, invite(groupCall(mime.Prearranged, patrol, mcptt.Emergency), speech())).sends("200").tells("priority")
+}
+
+// afterAFloorlessCall returns the step that ends such a call over a session with floor control.
+func afterAFloorlessCall(t *testing.T) (*phone, mcptt.LegID, result) {
+	p, session := withSession(t)
+	p.auto().gets(session, invite(privateFrom(bob), withoutFloor()))
+	p.gets(session, ack)
+	p.control(connectBob)
+	return p, session, p.control(mcptt.Control{Kind: mcptt.ControlDisconnect, Session: callID})
+}
+
+func TestSessionGetsItsFloorControlBack(t *testing.T) {
+	p, session, r := afterAFloorlessCall(t)
+	require.EqualValues(t, 4002, r.sends("INVITE").request().Body.SDP.Endpoint().FloorPort)
+	r = p.do(referBob)
+	require.EqualValues(t, 4002, r.entry(0).Body.SDP.Endpoint().FloorPort)
+	p.hears(r.Leg, response(mcptt.MethodRefer, 486))
+
+	p.control(mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "2", Group: patrol}).tells("incoming", "established")
+	require.False(t, p.microphone())
+	p.hears(session, ok(mime.Body{SDP: speech()}))
+	require.True(t, p.microphone())
+	require.EqualValues(t, 4002, p.media.legs[session].Local.Endpoint().FloorPort)
+}
+
+func TestTheOfferOfFloorControlGivesWayToACall(t *testing.T) {
+	p, session, _ := afterAFloorlessCall(t)
+	p.hears(session, response(mcptt.MethodInvite, 491))
+	p.gets(session, invite(privateFrom(bob), withoutFloor().WithDirection(mime.SendOnly))).sends("200")
+	p.gets(session, ack).sends()
+}

@@ -57,8 +57,9 @@ func (r *run) onTransferRequest(info *mime.Info) error {
 	if r.s.find(underWay) != nil {
 		return unexpected("the call is being transferred already")
 	}
-	c := &call{Shared: true, Privileged: old.Privileged, Plan: plan{
-		Targets: []mcptt.URI{info.CalledParty}, Transfer: &transfer{By: by, Call: old.ID},
+	listen := onlyListens(r.dialog(old))
+	c := &call{Shared: !listen, Privileged: old.Privileged, Plan: plan{
+		Targets: []mcptt.URI{info.CalledParty}, Listen: listen, Transfer: &transfer{By: by, Call: old.ID},
 	}}
 	if usable(old.Alias) {
 		c.Alias = old.Alias

@@ -67,8 +67,6 @@ func groupRevoke(right mcptt.GroupRight) func(*ct.World) {
 	return func(w *ct.World) { w.RevokeInGroup(right) }
 }
 
-func groupRevokeOwn(right mcptt.Right) func(*ct.World) { return func(w *ct.World) { w.Revoke(right) } }
-
 func TestGroupCallZeroValue(t *testing.T) {
 	var call controlling.GroupCall
 	assert.True(t, call.Ended())
