@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -97,18 +96,17 @@ func appendContent(dst []byte, header Header, body *mime.Body) []byte {
 
 // appendWord escapes whatever would end a word of the request line.
 func appendWord(dst []byte, word string) []byte {
+	start := 0
 	for i := range len(word) {
-		if c := word[i]; c <= ' ' {
-			dst = fmt.Appendf(dst, "%%%02X", c)
-		} else {
-			dst = append(dst, c)
+		if word[i] <= ' ' {
+			dst, start = fmt.Appendf(dst, "%s%%%02X", word[start:i], word[i]), i+1
 		}
 	}
-	return dst
+	return append(dst, word[start:]...)
 }
 
 func oneLine(text string) string {
-	if strings.IndexByte(text, '\r') >= 0 || strings.IndexByte(text, '\n') >= 0 {
+	if !sipsyntax.OneLine(text) {
 		return unfold(text)
 	}
 	return text

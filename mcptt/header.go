@@ -3,7 +3,6 @@ package mcptt
 import (
 	"iter"
 	"slices"
-	"strings"
 
 	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
@@ -18,9 +17,7 @@ type Field struct {
 type Header []Field
 
 // Is reports whether the field has this name, in any letter case.
-func (f Field) Is(name string) bool {
-	return len(f.Name) == len(name) && strings.EqualFold(f.Name, name)
-}
+func (f Field) Is(name string) bool { return sipsyntax.Is(f.Name, name) }
 
 // Get returns the whole value of the first field with this name, or "".
 func (h Header) Get(name string) string {
@@ -52,7 +49,7 @@ func (h Header) Values(name string) iter.Seq[string] {
 // Has reports whether a list such as Supported holds the token, in any letter case.
 func (h Header) Has(name, token string) bool {
 	for value := range h.Values(name) {
-		if strings.EqualFold(value, token) {
+		if sipsyntax.Is(value, token) {
 			return true
 		}
 	}

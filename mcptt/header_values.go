@@ -37,9 +37,9 @@ func answerRequest(value string) AnswerRequest {
 	mode, params := sipsyntax.CutParams(value)
 	_, required := sipsyntax.Param(params, "require")
 	switch {
-	case strings.EqualFold(mode, "Auto"), strings.EqualFold(mode, "Automatic"): // reading 12
+	case sipsyntax.Is(mode, "Auto"), sipsyntax.Is(mode, "Automatic"): // reading 12
 		return AnswerRequest{AnswerAuto, required}
-	case strings.EqualFold(mode, "Manual"):
+	case sipsyntax.Is(mode, "Manual"):
 		return AnswerRequest{AnswerManual, required}
 	}
 	return AnswerRequest{}
@@ -78,15 +78,15 @@ func (f *Features) read(params string) {
 	for params != "" {
 		var param string
 		param, params = sipsyntax.CutParams(params)
-		name, value, _ := strings.Cut(param, "=")
+		name, value, _ := sipsyntax.Cut(param, '=')
 		name, value = sipsyntax.Trim(name), strings.Trim(value, "\" \t")
 		set := value == "" || strings.EqualFold(value, "TRUE")
 		switch {
-		case strings.EqualFold(name, "+g.3gpp.mcptt"):
+		case sipsyntax.Is(name, "+g.3gpp.mcptt"):
 			f.MCPTT = f.MCPTT || set
-		case strings.EqualFold(name, "isfocus"):
+		case sipsyntax.Is(name, "isfocus"):
 			f.IsFocus = f.IsFocus || set
-		case strings.EqualFold(name, "+g.3gpp.icsi-ref"):
+		case sipsyntax.Is(name, "+g.3gpp.icsi-ref"):
 			f.ICSI = f.ICSI || namesMCPTT(value)
 		}
 	}

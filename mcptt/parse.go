@@ -90,9 +90,9 @@ func (l Limits) Parse(wire []byte) (Message, error) {
 	}
 	content, short := frame(header, content, !strings.HasPrefix(text[len(start):], "\r"))
 
-	first, rest, _ := strings.Cut(start, " ")
-	second, third, _ := strings.Cut(rest, " ")
-	if strings.EqualFold(first, sipVersion) {
+	first, rest, _ := sipsyntax.Cut(start, ' ')
+	second, third, _ := sipsyntax.Cut(rest, ' ')
+	if sipsyntax.Is(first, sipVersion) {
 		status, ok := sipsyntax.Seconds(second)
 		if !ok || len(second) != 3 || status < 100 || status > 699 {
 			return nil, badMessage("the status line has no status code: %.60q", start)
@@ -101,7 +101,7 @@ func (l Limits) Parse(wire []byte) (Message, error) {
 		r.Fault = cmp.Or(short, r.Fault)
 		return r, nil
 	}
-	if !sipsyntax.IsToken(first) || !URI(second).Valid() || !strings.EqualFold(sipsyntax.Trim(third), sipVersion) {
+	if !sipsyntax.IsToken(first) || !URI(second).Valid() || !sipsyntax.Is(sipsyntax.Trim(third), sipVersion) {
 		return nil, badMessage("the first line is no SIP request or status line: %.60q", start)
 	}
 	r := &Request{Method: Method(first), URI: URI(second)}
@@ -123,8 +123,15 @@ func (l Limits) checkSize(size int) *Fault {
 	return nil
 }
 
+func (l Limits) mostFields() int {
+	if l.HeaderFields > 0 {
+		return l.HeaderFields
+	}
+	return defaultHeaderFields
+}
+
 func (l Limits) checkFields(count int) *Fault {
-	if most := cmp.Or(max(l.HeaderFields, 0), defaultHeaderFields); count > most {
+	if most := l.mostFields(); count > most {
 		return &Fault{StatusMessageTooLarge, fmt.Sprintf("the message has more than %d header fields", most)}
 	}
 	return nil
@@ -140,26 +147,30 @@ func cutLine(s string) (line, rest string) {
 
 // cutHeader reads the fields up to the blank line, and returns what follows it.
 func (l Limits) cutHeader(s string) (Header, string, *Fault) {
-	header := make(Header, 0, 16)
+	header, whole := make(Header, 0, 16), s
 	for {
 		line, rest := cutLine(s)
 		if line == "" {
+			if !utf8.ValidString(whole[:len(whole)-len(s)]) {
+				header = tidy(header)
+			}
 			return header, rest, nil
 		}
+		folded := strings.IndexByte(line, '\r') >= 0
 		for rest != "" && (rest[0] == ' ' || rest[0] == '\t') {
 			_, rest = cutLine(rest)
-			line = s[:len(s)-len(rest)]
+			line, folded = s[:len(s)-len(rest)], true
 		}
-		name, value, found := strings.Cut(line, ":")
-		if name = sipsyntax.Trim(name); !found || !sipsyntax.IsToken(name) {
+		name, value := sipsyntax.CutToken(sipsyntax.Trim(line))
+		value, found := strings.CutPrefix(sipsyntax.Trim(value), ":")
+		if name == "" || !found {
 			return nil, "", badMessage("a header line has no field name: %.60q", line)
 		}
-		if !utf8.ValidString(value) {
-			value = strings.ToValidUTF8(value, "\uFFFD")
+		if folded {
+			value = unfold(value)
 		}
-		header = append(header, Field{longName(name), unfold(value)})
-		if fault := l.checkFields(len(header)); fault != nil {
-			return nil, "", fault
+		if header = append(header, Field{longName(name), sipsyntax.Trim(value)}); len(header) > l.mostFields() {
+			return nil, "", l.checkFields(len(header))
 		}
 		s = rest
 	}
@@ -167,7 +178,7 @@ func (l Limits) cutHeader(s string) (Header, string, *Fault) {
 
 // unfold joins the lines of a value with single spaces.
 func unfold(value string) string {
-	if strings.IndexByte(value, '\r') < 0 && strings.IndexByte(value, '\n') < 0 {
+	if sipsyntax.OneLine(value) {
 		return sipsyntax.Trim(value)
 	}
 	var joined strings.Builder

@@ -3,6 +3,8 @@ package mime
 import (
 	"strconv"
 	"strings"
+
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // FloorParams are the parameters of an SDP floor control line (TS 24.380 clauses 12 and 14,
@@ -32,18 +34,16 @@ const (
 
 // parseFloorParams accepts both separators: senders use ";" and the grammar has ":".
 func parseFloorParams(text string) (p FloorParams) {
-	start := 0
-	for i := 0; i <= len(text); i++ {
-		if i == len(text) || text[i] == ';' || text[i] == ':' {
-			p.set(text[start:i])
-			start = i + 1
-		}
+	for text = strings.ReplaceAll(text, ":", ";"); text != ""; {
+		var param string
+		param, text, _ = sipsyntax.Cut(text, ';')
+		p.set(param)
 	}
 	return p
 }
 
 func (p *FloorParams) set(param string) {
-	name, value, hasValue := strings.Cut(param, "=")
+	name, value, hasValue := sipsyntax.Cut(param, '=')
 	name = sdpTrim(name)
 	switch {
 	case hasValue && sdpIs(name, floorPriority):

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
 )
 
@@ -30,7 +31,7 @@ var xmlTypes = [...]Type{TypeInfo, TypeResourceList, TypeLocation, TypeSettings,
 
 // parseContentType splits a Content-Type value. The XML types are also known without "+xml".
 func parseContentType(value string) (t Type, parameters string, err error) {
-	name, parameters, _ := strings.Cut(value, ";")
+	name, parameters, _ := sipsyntax.Cut(value, ';')
 	name, parameters = xmlscan.TrimSpace(name), xmlscan.TrimSpace(parameters)
 	if hasControl(parameters) {
 		return "", "", errors.New("control character in Content-Type")
@@ -38,7 +39,7 @@ func parseContentType(value string) (t Type, parameters string, err error) {
 	if t = Type(name); t == TypeSDP || t == TypeMultipart || slices.Contains(xmlTypes[:], t) {
 		return t, parameters, nil
 	}
-	major, minor, _ := strings.Cut(strings.ToLower(name), "/")
+	major, minor, _ := sipsyntax.Cut(strings.ToLower(name), '/')
 	major, minor = xmlscan.TrimSpace(major), xmlscan.TrimSpace(minor)
 	if !isTypeName(major) || !isTypeName(minor) {
 		return "", "", fmt.Errorf("malformed Content-Type %.60q", name)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
 )
 
@@ -60,7 +61,7 @@ func nextDelimiter(s, boundary string) (d delimiter, found bool) {
 	for start := 0; ; {
 		if strings.HasPrefix(s[start:], "--") && strings.HasPrefix(s[start+2:], boundary) {
 			var tail string
-			tail, d.after, _ = strings.Cut(s[start+2+len(boundary):], "\n")
+			tail, d.after, _ = sipsyntax.Cut(s[start+2+len(boundary):], '\n')
 			if tail, d.last = strings.CutPrefix(tail, "--"); xmlscan.TrimSpace(tail) == "" {
 				d.before, d.crlf = s[:start], strings.HasSuffix(tail, "\r")
 				return d, true
@@ -104,7 +105,7 @@ func cutPartHeader(part string) (h partHeader, content string, err error) {
 		if field, part = cutField(part); field == "" {
 			break
 		}
-		name, value, ok := strings.Cut(field, ":")
+		name, value, ok := sipsyntax.Cut(field, ':')
 		if !ok {
 			return h, "", errors.New("a header line has no colon")
 		}
@@ -134,11 +135,11 @@ func (h *partHeader) field(name string) *string {
 
 // cutField returns the first header field, unfolded, or "" for the blank line.
 func cutField(s string) (field, rest string) {
-	field, rest, _ = strings.Cut(s, "\n")
+	field, rest, _ = sipsyntax.Cut(s, '\n')
 	field = strings.TrimSuffix(field, "\r")
 	folded := false
 	for field != "" && rest != "" && (rest[0] == ' ' || rest[0] == '\t') {
-		_, rest, _ = strings.Cut(rest, "\n")
+		_, rest, _ = sipsyntax.Cut(rest, '\n')
 		folded = true
 	}
 	if folded {

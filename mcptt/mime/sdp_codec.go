@@ -37,6 +37,11 @@ func (f sdpFormat) name() string {
 	return name
 }
 
+func (f sdpFormat) is(codec Codec) bool {
+	end := len(codec)
+	return end > 0 && len(f.encoding) > end && f.encoding[end] == '/' && sdpIs(f.encoding[:end], string(codec))
+}
+
 func (f sdpFormat) clockRate() string {
 	_, rest, _ := strings.Cut(f.encoding, "/")
 	rate, _, _ := strings.Cut(rest, "/")
@@ -104,15 +109,28 @@ func (table *sdpEncodings) format(text string) sdpFormat {
 
 // format returns the most preferred format of the codec.
 func (m *sdpMedia) format(codec Codec) (sdpFormat, bool) {
+	if first := m.firstFormat(); first.is(codec) {
+		return first, true // nearly always, and with no table to clear
+	}
 	var table sdpEncodings
 	m.readEncodings(&table)
 	for _, payload := range m.formats {
-		f, end := table.format(payload), len(codec)
-		if end > 0 && len(f.encoding) > end && f.encoding[end] == '/' && sdpIs(f.encoding[:end], string(codec)) {
+		if f := table.format(payload); f.is(codec) {
 			return f, true
 		}
 	}
 	return sdpFormat{}, false
+}
+
+// firstFormat returns the most preferred format if the first attribute maps it.
+func (m *sdpMedia) firstFormat() sdpFormat {
+	if len(m.formats) > 0 && len(m.attributes) > 0 && m.attributes[0].Key == sdpRTPMap {
+		payload, encoding := sdpCutField(m.attributes[0].Value)
+		if _, ok := sdpPayloadType(payload); ok && payload == m.formats[0] {
+			return sdpFormat{payload, encoding}
+		}
+	}
+	return sdpFormat{}
 }
 
 // fmtp returns the parameters of one format.
@@ -137,7 +155,8 @@ func (m *sdpMedia) addFormat(f sdpFormat, parameters string) {
 }
 
 func (m *sdpMedia) isLiveAudio() bool {
-	return m.live() && sdpIs(m.kind, sdpAudio) && strings.Contains(strings.ToUpper(m.protocol), "RTP/")
+	return m.live() && sdpIs(m.kind, sdpAudio) &&
+		(m.protocol == sdpPlainRTP || strings.Contains(strings.ToUpper(m.protocol), "RTP/"))
 }
 
 // speech returns the speech line, whatever its codecs, or nil.

@@ -3,6 +3,8 @@ package mime
 import (
 	"net/netip"
 	"strings"
+
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // Endpoint is where one party takes media.
@@ -30,7 +32,7 @@ func (s *SDP) Endpoint() (e Endpoint) {
 			e.Host = speech.address.host
 		}
 	}
-	e.Host, _, _ = strings.Cut(e.Host, "/") // a multicast address has a suffix
+	e.Host, _, _ = sipsyntax.Cut(e.Host, '/') // a multicast address has a suffix
 	if floor := s.floor(); floor != nil {
 		e.FloorPort = floor.port
 	}

@@ -13,14 +13,21 @@ import (
 // ParseSDP reads a session description. It accepts bare LF line ends, a missing last line end,
 // session lines in any order, a missing s= or t= line, and media types and protocols of any name.
 func ParseSDP(text string) (*SDP, error) {
-	s, err := parseSDP(text)
+	var err error
+	s := parsePlainSDP(text)
+	if s == nil {
+		s, err = parseAnySDP(text)
+	}
+	if err == nil {
+		err = s.checkKeys()
+	}
 	if err != nil {
 		return nil, fmt.Errorf("sdp: %w", err)
 	}
 	return s, nil
 }
 
-func parseSDP(text string) (*SDP, error) {
+func parseAnySDP(text string) (*SDP, error) {
 	if !utf8.ValidString(text) {
 		text = strings.ToValidUTF8(text, "\uFFFD") // as JSON would, when a call is stored
 	}
@@ -37,9 +44,6 @@ func parseSDP(text string) (*SDP, error) {
 	s.fill(&parsed)
 	if len(s.media) == 0 {
 		s.media = nil
-	}
-	if err := s.checkKeys(); err != nil {
-		return nil, err
 	}
 	return s, nil
 }

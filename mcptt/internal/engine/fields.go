@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"slices"
-
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/uri"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -61,8 +59,11 @@ func SessionIdentity(service mcptt.URI, id string) mcptt.SessionID {
 // Copy appends the named fields of src to dst.
 func Copy(dst, src mcptt.Header, names ...string) mcptt.Header {
 	for _, f := range src {
-		if slices.ContainsFunc(names, f.Is) {
-			dst = append(dst, f)
+		for _, name := range names {
+			if f.Is(name) {
+				dst = append(dst, f)
+				break
+			}
 		}
 	}
 	return dst

@@ -2,6 +2,8 @@ package engine
 
 import (
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+	"github.com/mcptt-go/engines/mcptt/internal/uri"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
@@ -216,8 +218,9 @@ func (l *Leg) onFirstOK(r *Run, resp *mcptt.Response) Outcome {
 }
 
 func (l *Leg) retarget(h mcptt.Header) {
-	if target, _ := h.Contact(); target != "" {
-		l.Target = bare(target) // a Request-URI has no header fields
+	first, _ := sipsyntax.CutList(h.Get("Contact"))
+	if target, _ := sipsyntax.Address(first); uri.Valid(target) {
+		l.Target = bare(mcptt.URI(target)) // a Request-URI has no header fields
 	}
 }
 

@@ -15,6 +15,25 @@ func Trim(s string) string {
 	return s
 }
 
+// Cut is strings.Cut for one byte, with two calls fewer on the way to the search.
+func Cut(s string, separator byte) (before, after string, found bool) {
+	if i := strings.IndexByte(s, separator); i >= 0 {
+		return s[:i], s[i+1:], true
+	}
+	return s, "", false
+}
+
+// Is reports whether two tokens are equal in any letter case. It is small enough to be inlined,
+// and most tokens differ in length.
+func Is(s, token string) bool { return len(s) == len(token) && equalFold(s, token) }
+
+func equalFold(s, token string) bool {
+	return s == "" || s[0]|0x20 == token[0]|0x20 && (s == token || strings.EqualFold(s, token))
+}
+
+// OneLine reports whether s holds neither CR nor LF.
+func OneLine(s string) bool { return strings.IndexByte(s, '\r') < 0 && strings.IndexByte(s, '\n') < 0 }
+
 // index finds the first sep that is outside quotes and angle brackets.
 func index(s string, sep byte) int {
 	for i := 0; i < len(s); i++ {
@@ -77,7 +96,7 @@ func Address(s string) (uri, params string) {
 	if open < 0 {
 		return value, params
 	}
-	uri, _, closed := strings.Cut(value[open+1:], ">")
+	uri, _, closed := Cut(value[open+1:], '>')
 	if !closed {
 		return "", ""
 	}
@@ -89,7 +108,7 @@ func Param(params, name string) (string, bool) {
 	for params != "" {
 		var p string
 		p, params = CutParams(params)
-		if n, value, _ := strings.Cut(p, "="); strings.EqualFold(Trim(n), name) {
+		if n, value, _ := Cut(p, '='); Is(Trim(n), name) {
 			return strings.Trim(Trim(value), `"`), true
 		}
 	}
@@ -128,6 +147,16 @@ func IsToken(s string) bool {
 		}
 	}
 	return s != ""
+}
+
+// CutToken returns the token that s starts with, which may be empty, and the rest.
+func CutToken(s string) (token, rest string) {
+	for i := range len(s) {
+		if !tokenChars[s[i]] {
+			return s[:i], s[i:]
+		}
+	}
+	return s, ""
 }
 
 var tokenChars = func() (set [256]bool) {

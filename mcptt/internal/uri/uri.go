@@ -3,7 +3,11 @@
 // What is not a valid URI equals only itself.
 package uri
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+)
 
 // sipURI is a sip or sips URI cut into its parts, without its header fields.
 type sipURI struct {
@@ -12,24 +16,35 @@ type sipURI struct {
 }
 
 func cutSIP(s string) (sipURI, bool) {
-	scheme, rest, _ := strings.Cut(s, ":")
-	if !strings.EqualFold(scheme, "sip") && !strings.EqualFold(scheme, "sips") {
-		return sipURI{}, false
+	u := sipURI{scheme: sipScheme(s)}
+	if u.scheme == "" {
+		return u, false
 	}
-	u := sipURI{scheme: scheme}
+	rest := s[len(u.scheme)+1:]
 	// The user part may hold "?" and ";", so it is cut off first.
-	if user, after, ok := strings.Cut(rest, "@"); ok {
+	if user, after, ok := sipsyntax.Cut(rest, '@'); ok {
 		u.user, rest = user, after
 	}
-	rest, _, _ = strings.Cut(rest, "?")
-	u.host, u.params, _ = strings.Cut(rest, ";")
+	rest, _, _ = sipsyntax.Cut(rest, '?')
+	u.host, u.params, _ = sipsyntax.Cut(rest, ';')
 	return u, true
+}
+
+// sipScheme returns the scheme of a sip or sips URI as it is written, and "" for any other.
+func sipScheme(s string) string {
+	if strings.HasPrefix(s, "sip:") {
+		return "sip"
+	}
+	if scheme, _, found := sipsyntax.Cut(s, ':'); found && (sipsyntax.Is(scheme, "sip") || sipsyntax.Is(scheme, "sips")) {
+		return scheme
+	}
+	return ""
 }
 
 // cutTel returns the number and parameters of a tel URI.
 func cutTel(s string) (string, bool) {
-	scheme, rest, _ := strings.Cut(s, ":")
-	rest, _, _ = strings.Cut(rest, "?")
+	scheme, rest, _ := sipsyntax.Cut(s, ':')
+	rest, _, _ = sipsyntax.Cut(rest, '?')
 	return rest, strings.EqualFold(scheme, "tel")
 }
 
@@ -46,26 +61,24 @@ func Valid(s string) bool {
 		}
 	}
 	for i := colon; i < len(s); i++ {
-		switch c := s[i]; {
-		case !printable[c]:
-			return false
-		case c == '%' && (i+2 >= len(s) || !hex(s[i+1]) || !hex(s[i+2])):
+		if !printable[s[i]] && (s[i] != '%' || i+2 >= len(s) || !hex(s[i+1]) || !hex(s[i+2])) {
 			return false
 		}
 	}
 	if u, isSIP := cutSIP(s); isSIP {
-		return s[colon+1] != '@' && u.host != "" && u.host[0] != ':' && !strings.Contains(u.host, "@")
+		return s[colon+1] != '@' && u.host != "" && u.host[0] != ':' && strings.IndexByte(u.host, '@') < 0
 	}
 	if rest, isTel := cutTel(s); isTel {
-		number, _, _ := strings.Cut(rest, ";")
+		number, _, _ := sipsyntax.Cut(rest, ';')
 		return strings.Trim(resolveEscapes(number), "-.()") != ""
 	}
 	return true
 }
 
+// printable holds the characters that need no escape.
 var printable = func() (set [256]bool) {
 	for c := byte('!'); c <= '~'; c++ {
-		set[c] = !strings.ContainsRune("<>\"\\^`{|}", rune(c))
+		set[c] = !strings.ContainsRune("%<>\"\\^`{|}", rune(c))
 	}
 	return set
 }()
@@ -73,7 +86,7 @@ var printable = func() (set [256]bool) {
 // CutHeaders separates a URI from the header fields after its question mark.
 func CutHeaders(s string) (bare, headers string) {
 	from := 0
-	if _, isSIP := cutSIP(s); isSIP {
+	if sipScheme(s) != "" {
 		from = strings.IndexByte(s, '@') + 1
 	}
 	i := strings.IndexByte(s[from:], '?')
@@ -85,14 +98,13 @@ func CutHeaders(s string) (bare, headers string) {
 
 // Base returns a sip or sips URI without parameters and header fields, and any other as it is.
 func Base(s string) string {
-	if _, isSIP := cutSIP(s); !isSIP {
+	if sipScheme(s) == "" {
 		return s
 	}
 	from := strings.IndexByte(s, '@') + 1
-	if i := strings.IndexAny(s[from:], ";?"); i >= 0 {
-		return s[:from+i]
-	}
-	return s
+	host, _, _ := sipsyntax.Cut(s[from:], '?')
+	host, _, _ = sipsyntax.Cut(host, ';')
+	return s[:from+len(host)]
 }
 
 // Param returns a parameter of a sip or sips URI.
@@ -106,7 +118,7 @@ func WithoutParam(s, name string) string {
 	u, _ := cutSIP(s)
 	out := []byte(Base(s))
 	for p := range strings.SplitSeq(u.params, ";") {
-		if n, _, _ := strings.Cut(p, "="); p != "" && !strings.EqualFold(resolveEscapes(n), name) {
+		if n, _, _ := sipsyntax.Cut(p, '='); p != "" && !strings.EqualFold(resolveEscapes(n), name) {
 			out = append(append(out, ';'), p...)
 		}
 	}
@@ -116,8 +128,8 @@ func WithoutParam(s, name string) string {
 func param(params, name string) (string, bool) {
 	for params != "" {
 		var p string
-		p, params, _ = strings.Cut(params, ";")
-		if n, value, _ := strings.Cut(p, "="); strings.EqualFold(resolveEscapes(n), name) {
+		p, params, _ = sipsyntax.Cut(params, ';')
+		if n, value, _ := sipsyntax.Cut(p, '='); strings.EqualFold(resolveEscapes(n), name) {
 			return value, true
 		}
 	}
