@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"strconv"
@@ -13,10 +14,16 @@ import (
 const usualSize = 2048
 
 // Bytes returns the request in wire form.
-func (r *Request) Bytes() []byte { return r.AppendTo(make([]byte, 0, usualSize)) }
+func (r *Request) Bytes() []byte {
+	var room [usualSize]byte
+	return bytes.Clone(r.AppendTo(room[:0]))
+}
 
 // Bytes returns the response in wire form.
-func (r *Response) Bytes() []byte { return r.AppendTo(make([]byte, 0, usualSize)) }
+func (r *Response) Bytes() []byte {
+	var room [usualSize]byte
+	return bytes.Clone(r.AppendTo(room[:0]))
+}
 
 // AppendTo appends the request in wire form. No value can start a new line.
 func (r *Request) AppendTo(dst []byte) []byte {
@@ -53,7 +60,7 @@ func eachField(header Header, body *mime.Body, yield func(name, value string)) {
 		if !sipsyntax.IsToken(name) {
 			name = fmt.Sprintf("X-%x", name)
 		}
-		if !describesBody(Field{Name: longName(name)}) {
+		if long := longName(name); !sipsyntax.Is(long, "Content-Type") && !sipsyntax.Is(long, "Content-Length") {
 			yield(name, oneLine(f.Value))
 		}
 	}

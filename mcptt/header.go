@@ -22,7 +22,7 @@ func (f Field) Is(name string) bool { return sipsyntax.Is(f.Name, name) }
 // Get returns the whole value of the first field with this name, or "".
 func (h Header) Get(name string) string {
 	for i := range h {
-		if h[i].Is(name) {
+		if sipsyntax.Is(h[i].Name, name) {
 			return h[i].Value
 		}
 	}
@@ -33,7 +33,7 @@ func (h Header) Get(name string) string {
 func (h Header) Values(name string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for i := range h {
-			if !h[i].Is(name) {
+			if !sipsyntax.Is(h[i].Name, name) {
 				continue
 			}
 			for rest := h[i].Value; rest != ""; {

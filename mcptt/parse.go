@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -146,34 +145,43 @@ func cutLine(s string) (line, rest string) {
 }
 
 // cutHeader reads the fields up to the blank line, and returns what follows it.
-func (l Limits) cutHeader(s string) (Header, string, *Fault) {
-	header, whole := make(Header, 0, 16), s
-	for {
+func (l Limits) cutHeader(text string) (Header, string, *Fault) {
+	header, most, lineEnds := make(Header, 0, 16), l.mostFields(), 0
+	for s := text; ; {
 		line, rest := cutLine(s)
 		if line == "" {
-			if !utf8.ValidString(whole[:len(whole)-len(s)]) {
+			// One look at the whole header finds any folded line, stray CR or broken UTF-8.
+			all := text[:len(text)-len(s)]
+			if strings.Count(all, "\r")+strings.Count(all, "\n") > lineEnds || !utf8.ValidString(all) {
 				header = tidy(header)
 			}
 			return header, rest, nil
 		}
-		folded := strings.IndexByte(line, '\r') >= 0
 		for rest != "" && (rest[0] == ' ' || rest[0] == '\t') {
 			_, rest = cutLine(rest)
-			line, folded = s[:len(s)-len(rest)], true
+			line = s[:len(s)-len(rest)]
 		}
-		name, value := sipsyntax.CutToken(sipsyntax.Trim(line))
-		value, found := strings.CutPrefix(sipsyntax.Trim(value), ":")
-		if name == "" || !found {
+		f, ok := cutField(line)
+		if !ok {
 			return nil, "", badMessage("a header line has no field name: %.60q", line)
 		}
-		if folded {
-			value = unfold(value)
-		}
-		if header = append(header, Field{longName(name), sipsyntax.Trim(value)}); len(header) > l.mostFields() {
+		if header = append(header, f); len(header) > most {
 			return nil, "", l.checkFields(len(header))
 		}
+		lineEnds += len(s) - len(line) - len(rest)
 		s = rest
 	}
+}
+
+func cutField(line string) (Field, bool) {
+	name, rest := sipsyntax.CutToken(line)
+	value, usual := strings.CutPrefix(rest, ": ")
+	found := usual
+	if !usual {
+		name, rest = sipsyntax.CutToken(sipsyntax.Trim(line))
+		value, found = strings.CutPrefix(sipsyntax.Trim(rest), ":")
+	}
+	return Field{longName(name), sipsyntax.Trim(value)}, found && name != ""
 }
 
 // unfold joins the lines of a value with single spaces.
@@ -220,25 +228,20 @@ func blank(s string) bool { return strings.TrimLeft(s, "\r\n \t") == "" }
 
 // decode reads the body, and takes the fields that describe it out of header, which it owns.
 func (l Limits) decode(header Header, content string) (Header, mime.Body, *Fault) {
-	contentType, size, ambiguous := header.Get("Content-Type"), len(content), false
-	for _, f := range header {
-		size += len(f.Name) + len(f.Value)
-		ambiguous = ambiguous || f.Is("Content-Type") && f.Value != contentType
-	}
-	fault := cmp.Or(l.checkFields(len(header)), l.checkSize(size))
-	header = slices.DeleteFunc(header, describesBody)
-	encoding := header.Get("Content-Encoding")
+	fault := l.checkFields(len(header))
+	header, fields := takeContentFields(header)
+	fault = cmp.Or(fault, l.checkSize(fields.size+len(content)))
 	switch {
 	case fault != nil || content == "":
 		return header, mime.Body{}, fault
-	case contentType == "":
+	case fields.contentType == "":
 		return header, mime.Body{}, badMessage("the body has no Content-Type")
-	case ambiguous:
+	case fields.ambiguous:
 		return header, mime.Body{}, badMessage("Content-Type has two values")
-	case encoding != "" && !strings.EqualFold(encoding, "identity"):
-		return header, mime.Body{}, &Fault{StatusUnsupportedMediaType, fmt.Sprintf("Content-Encoding %.20q is not supported", encoding)}
+	case fields.encoding != "" && !strings.EqualFold(fields.encoding, "identity"):
+		return header, mime.Body{}, &Fault{StatusUnsupportedMediaType, fmt.Sprintf("Content-Encoding %.20q is not supported", fields.encoding)}
 	}
-	body, err := mime.Decode(contentType, content, l.Body)
+	body, err := mime.Decode(fields.contentType, content, l.Body)
 	switch {
 	case errors.Is(err, mime.ErrTooLarge):
 		return header, mime.Body{}, &Fault{StatusRequestEntityTooLarge, err.Error()}
@@ -246,9 +249,38 @@ func (l Limits) decode(header Header, content string) (Header, mime.Body, *Fault
 		return header, mime.Body{}, &Fault{StatusBadRequest, err.Error()}
 	}
 	if body.List != nil && body.List.ContentID == "" {
-		body.List.ContentID = contentID(header.Get("Content-ID"))
+		body.List.ContentID = contentID(fields.id)
 	}
 	return header, body, nil
+}
+
+// contentFields is what a header says about the content, and the size of the whole header.
+type contentFields struct {
+	contentType, encoding, id string
+	ambiguous                 bool
+	size                      int
+}
+
+func takeContentFields(header Header) (Header, contentFields) {
+	var c contentFields
+	kept, typed := header[:0], false
+	for _, f := range header {
+		c.size += len(f.Name) + len(f.Value)
+		switch {
+		case f.Is("Content-Length"):
+			continue
+		case f.Is("Content-Type"):
+			c.ambiguous = c.ambiguous || typed && f.Value != c.contentType
+			c.contentType, typed = f.Value, true
+			continue
+		case f.Is("Content-Encoding") && c.encoding == "":
+			c.encoding = f.Value
+		case f.Is("Content-ID") && c.id == "":
+			c.id = f.Value
+		}
+		kept = append(kept, f)
+	}
+	return kept, c
 }
 
 // contentID drops the angle brackets, and whatever could break out of them.
@@ -260,5 +292,3 @@ func contentID(value string) string {
 		return c
 	}, value)
 }
-
-func describesBody(f Field) bool { return f.Is("Content-Type") || f.Is("Content-Length") }

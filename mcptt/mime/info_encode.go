@@ -51,6 +51,9 @@ func (i *Info) appendExtensions(dst []byte, at place) []byte {
 func (i *Info) appendElements(dst []byte, elements []infoElement) []byte {
 	for n := range elements {
 		e := &elements[n]
+		if e.unset(i) && len(i.Encrypted) == 0 {
+			continue
+		}
 		var value string
 		switch {
 		case e.text != nil:
@@ -73,6 +76,14 @@ func (i *Info) appendElements(dst []byte, elements []infoElement) []byte {
 		}
 	}
 	return dst
+}
+
+// unset spares most elements the rest of appendElements.
+func (e *infoElement) unset(i *Info) bool {
+	if e.text != nil {
+		return *e.text(i) == ""
+	}
+	return e.flag != nil && *e.flag(i) == Absent
 }
 
 func (e *infoElement) appendValue(dst []byte, declaration, value string) []byte {

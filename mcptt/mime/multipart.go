@@ -67,7 +67,7 @@ func nextDelimiter(s, boundary string) (d delimiter, found bool) {
 				return d, true
 			}
 		}
-		next := strings.Index(s[start:], "\n--")
+		next := strings.IndexByte(s[start:], '\n')
 		if next < 0 {
 			return delimiter{}, false
 		}

@@ -34,6 +34,7 @@ type sdpOrigin struct {
 type sdpMedia struct {
 	kind       string
 	port       uint16
+	floor      FloorParams // what the fmtp attribute of a floor control line says
 	protocol   string
 	formats    []string
 	title      string
@@ -61,6 +62,14 @@ func sdpIs(token, want string) bool {
 // without returns a copy that lacks the matching attributes.
 func (as sdpAttributes) without(match func(sdp.Attribute) bool) sdpAttributes {
 	return sdpAttributes(nil).plus(as, func(a sdp.Attribute) bool { return !match(a) })
+}
+
+// only returns the matching attributes, without a copy if all match.
+func (as sdpAttributes) only(match func(sdp.Attribute) bool) sdpAttributes {
+	if slices.ContainsFunc(as, func(a sdp.Attribute) bool { return !match(a) }) {
+		return sdpAttributes(nil).plus(as, match)
+	}
+	return slices.Clip(as)
 }
 
 // plus appends the matching attributes of from.

@@ -21,7 +21,7 @@ func (s *SDP) Answer(codec Codec, at Endpoint) *SDP {
 
 	accepted := map[*sdpMedia]sdpMedia{offered: speech}
 	if floor := s.floor(); floor != nil && at.FloorPort != 0 {
-		accepted[floor] = newFloorLine(at.FloorPort, floor.floorParams().agreed())
+		accepted[floor] = newFloorLine(at.FloorPort, floor.floor.agreed(), floor.attributes)
 	}
 	return s.answerWith(at, accepted)
 }
@@ -51,7 +51,7 @@ func (s *SDP) AnswerFrom(downstream *SDP, codec Codec, at Endpoint) *SDP {
 
 	accepted := map[*sdpMedia]sdpMedia{offered: speech}
 	if ours, theirs := s.floor(), downstream.floor(); ours != nil && theirs != nil && at.FloorPort != 0 {
-		accepted[ours] = theirs.relayedFloor(at.FloorPort, theirs.floorParams().within(ours.floorParams()))
+		accepted[ours] = theirs.relayedFloor(at.FloorPort, theirs.floor.within(ours.floor))
 	}
 	answer := s.answerWith(at, accepted)
 	answer.attributes = answer.attributes.plus(downstream.attributes, sdpIsKeyManagement)

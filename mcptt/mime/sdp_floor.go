@@ -27,12 +27,14 @@ func (s *SDP) floor() *sdpMedia {
 	return nil
 }
 
-func (m *sdpMedia) floorParams() FloorParams { return parseFloorParams(m.fmtp(floorFormat)) }
-
-func newFloorLine(port uint16, p FloorParams) sdpMedia {
-	m := sdpMedia{kind: sdpApplication, port: port, protocol: sdpUDP, formats: floorFormats}
+// newFloorLine shares the attributes of a model that has just the ones it needs.
+func newFloorLine(port uint16, p FloorParams, model sdpAttributes) sdpMedia {
+	m := sdpMedia{kind: sdpApplication, port: port, floor: p, protocol: sdpUDP, formats: floorFormats}
 	var buffer [160]byte
-	if value := p.appendFmtp(buffer[:0]); len(value) > 0 {
+	switch value := p.appendFmtp(buffer[:0]); {
+	case len(model) == 1 && model[0].Key == sdpFmtp && model[0].Value == string(value) && len(value) > 0:
+		m.attributes = slices.Clip(model)
+	case len(value) > 0:
 		m.attributes = sdpAttributes{{Key: sdpFmtp, Value: string(value)}}
 	}
 	return m
@@ -52,7 +54,7 @@ func (s *SDP) Floor() (FloorParams, bool) {
 	if m == nil {
 		return FloorParams{}, false
 	}
-	return m.floorParams(), true
+	return m.floor, true
 }
 
 // ImplicitFloorRequest reports whether a live floor control line has mc_implicit_request.
@@ -70,14 +72,14 @@ func (s *SDP) WithFloor(p FloorParams) *SDP {
 		c := s.clone()
 		m := c.floor()
 		others := m.attributes.without(func(a sdp.Attribute) bool { return sdpIs(a.Key, sdpFmtp) })
-		m.attributes = append(newFloorLine(m.port, p).attributes, others...)
+		m.floor, m.attributes = p, append(newFloorLine(m.port, p, nil).attributes, others...)
 		return c
 	}
 	speech := s.speech()
 	if speech == nil {
 		return s
 	}
-	line := newFloorLine(floorPortBeside(speech.port), p)
+	line := newFloorLine(floorPortBeside(speech.port), p, nil)
 	line.address = speech.address
 	c := s.clone()
 	if i := slices.IndexFunc(c.media, func(m sdpMedia) bool { return m.isFloor() }); i >= 0 {

@@ -37,7 +37,7 @@ func NewOffer(codec Codec, at Endpoint, floor *FloorParams) *SDP {
 		if at.FloorPort == 0 {
 			at.FloorPort = floorPortBeside(at.SpeechPort)
 		}
-		s.media = append(s.media, newFloorLine(at.FloorPort, *floor))
+		s.media = append(s.media, newFloorLine(at.FloorPort, *floor, nil))
 	}
 	return s
 }
@@ -53,20 +53,20 @@ func (s *SDP) Relay(codec Codec, at Endpoint) *SDP {
 	}
 	speech := newSpeechLine(at.SpeechPort, offered.protocol)
 	speech.formats, speech.bandwidth = offered.formats, offered.bandwidth
-	speech.attributes = speech.attributes.plus(offered.attributes, sdpIsRelayed)
+	speech.attributes = offered.attributes.only(sdpIsRelayed)
 	speech.addDirection(s.directionOf(offered), SendReceive)
 
 	relayed := newSDPAt(at)
 	relayed.attributes = relayed.attributes.plus(s.attributes, sdpIsKeyManagement)
 	relayed.media = append(relayed.media, speech)
 	if floor := s.floor(); floor != nil && at.FloorPort != 0 {
-		relayed.media = append(relayed.media, floor.relayedFloor(at.FloorPort, floor.floorParams()))
+		relayed.media = append(relayed.media, floor.relayedFloor(at.FloorPort, floor.floor))
 	}
 	return relayed
 }
 
 func (m *sdpMedia) relayedFloor(port uint16, p FloorParams) sdpMedia {
-	line := newFloorLine(port, p)
+	line := newFloorLine(port, p, m.attributes)
 	line.bandwidth = m.bandwidth
 	line.attributes = line.attributes.plus(m.attributes, sdpIsKeyManagement)
 	return line

@@ -24,6 +24,11 @@ func ParseSDP(text string) (*SDP, error) {
 	if err != nil {
 		return nil, fmt.Errorf("sdp: %w", err)
 	}
+	for i := range s.media {
+		if m := &s.media[i]; m.isFloor() {
+			m.protocol, m.floor = sdpUDP, parseFloorParams(m.fmtp(floorFormat))
+		}
+	}
 	return s, nil
 }
 
@@ -74,9 +79,6 @@ func (s *SDP) fill(parsed *sdp.SessionDescription) {
 		m.attributes = sdpTrimNames(from.Attributes)
 		if from.MediaTitle != nil {
 			m.title = string(*from.MediaTitle)
-		}
-		if m.isFloor() {
-			m.protocol = sdpUDP
 		}
 	}
 }
@@ -211,8 +213,7 @@ func (n *sdpNormaliser) startMedia(value string, s *SDP) error {
 	if protocol == "" {
 		return errors.New("wrong number of fields in m=")
 	}
-	// Copies, so that a call which keeps the description does not keep the whole message.
-	s.media = append(s.media, sdpMedia{kind: sdpDetach(kind), protocol: sdpDetach(protocol)})
+	s.media = append(s.media, sdpMedia{kind: kind, protocol: protocol})
 	n.out.WriteString("m=audio ")
 	n.out.WriteString(port)
 	n.write(" UDP ", formats)
@@ -223,15 +224,6 @@ func (n *sdpNormaliser) write(prefix, value string) {
 	n.out.WriteString(prefix)
 	n.out.WriteString(value)
 	n.out.WriteByte('\n')
-}
-
-func sdpDetach(token string) string {
-	for _, usual := range [...]string{sdpAudio, sdpApplication, sdpUDP, sdpPlainRTP, "RTP/SAVP"} {
-		if token == usual {
-			return usual
-		}
-	}
-	return strings.Clone(token)
 }
 
 // sdpKnownBandwidth tells the b= lines that we keep from those to ignore (RFC 8866 section 5.8).

@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/pion/sdp/v3"
+
+	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // plainSDP reads the form that nearly every sender writes: printable ASCII, CRLF line ends, single
@@ -27,8 +29,7 @@ func parsePlainSDP(text string) *SDP {
 	p := new(plainSDP)
 	r := plainReader{SDP: &p.SDP, spareAttributes: p.attributeRoom[:0], spareFormats: p.formatRoom[:0]}
 	p.media = p.mediaRoom[:0]
-	// A copy, so that a call which keeps the description does not keep the whole message.
-	for text = strings.Clone(text); text != ""; {
+	for text != "" {
 		var line string
 		if line, text = cutPlainLine(text); line == "" || !r.line(line[0], line[2:]) {
 			return nil
@@ -42,10 +43,7 @@ func parsePlainSDP(text string) *SDP {
 
 // cutPlainLine returns a line of the form x=value, or "".
 func cutPlainLine(text string) (line, rest string) {
-	end := 0
-	for end < len(text) && text[end]-' ' <= '~'-' ' {
-		end++
-	}
+	end := sipsyntax.Printable(text)
 	line, rest = text[:end], text[end:]
 	rest, ended := strings.CutPrefix(rest, "\r\n")
 	if !ended && rest != "" || len(line) < 3 || line[1] != '=' || line[2] == ' ' || line[len(line)-1] == ' ' {
@@ -115,9 +113,6 @@ func (r *plainReader) startMedia(value string) bool {
 			return false
 		}
 		m.formats = extend(&r.spareFormats, len(m.formats), format)
-	}
-	if m.isFloor() {
-		m.protocol = sdpUDP
 	}
 	return true
 }

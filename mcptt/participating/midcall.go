@@ -28,13 +28,13 @@ func (s *state) changeFromClient(r *engine.Run, req *mcptt.Request) error {
 		return s.Client.AcceptReinvite(r, nil, nil)
 	}
 	o := &origination{
-		Run: r, s: s, info: *req.Body.Info, offer: req.Body.SDP, location: req.Body.Location,
+		Run: r, s: s, info: ownInfo(req.Body), offer: req.Body.SDP, location: req.Body.Location,
 		asked: s.Call.Type, caller: mcptt.Binding{User: s.User}, targets: []mcptt.URI{cmp.Or(s.Call.Called, mcptt.URI(s.Call.Caller))},
 	}
 	o.info.SessionType, o.info.RequestURI, o.info.ClientID = s.Call.Type, mcptt.URI(s.Call.Group), s.Call.ClientID
 	o.dropUnchecked()
 	o.info.Transfer, o.info.Forwarding, o.info.AmbientType = mime.Absent, mime.Absent, ""
-	if engine.PriorityOf(&o.info) == mcptt.Normal {
+	if engine.PriorityOf(o.info) == mcptt.Normal {
 		o.offer = o.offer.WithoutImplicitRequest() // only an upgrade asks for the floor (6.4)
 	}
 	var err error
@@ -44,7 +44,7 @@ func (s *state) changeFromClient(r *engine.Run, req *mcptt.Request) error {
 	if err := changeSteps.Run(o); err != nil {
 		return err
 	}
-	s.passChange(r, &s.Client, &s.Network, req, mime.Body{Info: engine.PassedOn(&o.info), Location: o.location})
+	s.passChange(r, &s.Client, &s.Network, req, mime.Body{Info: o.info, Location: o.location})
 	return nil
 }
 

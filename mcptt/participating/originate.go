@@ -61,7 +61,7 @@ type origination struct {
 	req *mcptt.Request
 
 	// These start as the client sent them, and end as they are sent on.
-	info         mime.Info
+	info         *mime.Info
 	targets      []mcptt.URI
 	offer        *mime.SDP
 	location     *mime.Location
@@ -81,6 +81,14 @@ type origination struct {
 	refer     referral
 }
 
+// ownInfo returns a copy of the client's mcptt-info for the steps to change and send on.
+func ownInfo(body mime.Body) *mime.Info {
+	if body.Info == nil {
+		return new(mime.Info)
+	}
+	return engine.PassedOn(body.Info)
+}
+
 func (s *state) originate(r *engine.Run, req *mcptt.Request) error {
 	r.At(clauseClassify, "")
 	if r.Env.Identities.Originating == "" {
@@ -98,7 +106,7 @@ func (s *state) originate(r *engine.Run, req *mcptt.Request) error {
 		return err
 	}
 	o := &origination{
-		Run: r, s: s, req: req, info: engine.Info(req.Body),
+		Run: r, s: s, req: req, info: ownInfo(req.Body),
 		targets: engine.Targets(req.Body.List), offer: req.Body.SDP, location: req.Body.Location,
 		answer: req.Header.AnswerMode(), priv: req.Header.PrivAnswerMode(), priority: req.Header,
 	}
@@ -125,7 +133,7 @@ func (o *origination) run(clause mcptt.Clause, steps engine.Steps[*origination])
 
 // dropUnchecked removes what nobody checks in this kind of call, and somebody might still believe.
 func (o *origination) dropUnchecked() {
-	info := &o.info
+	info := o.info
 	if o.asked != mime.Private { // reading 10
 		o.answer, o.priv = mcptt.AnswerRequest{}, mcptt.AnswerRequest{}
 		info.Transfer, info.Forwarding = mime.Absent, mime.Absent
@@ -153,7 +161,7 @@ func (o *origination) dropPrivilegedManual(mcptt.Step) error {
 }
 
 func (o *origination) mayListen(step mcptt.Step) (err error) {
-	o.offer, err = engine.AmbientOffer(step, o.profile, &o.info, o.offer)
+	o.offer, err = engine.AmbientOffer(step, o.profile, o.info, o.offer)
 	return err
 }
 
@@ -166,7 +174,7 @@ func (o *origination) forwardOnDemand(step mcptt.Step) error {
 	if _, err := o.NewCall(); err != nil {
 		return err
 	}
-	header := engine.Copy(make(mcptt.Header, 0, 12), o.req.Header, "Accept-Contact", "Reject-Contact")
+	header := engine.Copy(make(mcptt.Header, 0, 6), o.req.Header, "Accept-Contact", "Reject-Contact")
 	if err := o.forward(step, header, string(o.Call)); err != nil {
 		return err
 	}
@@ -181,7 +189,7 @@ func (o *origination) forward(step mcptt.Step, header mcptt.Header, name string)
 	s, own := o.s, o.Env.Identities.Originating
 	s.User = o.caller.User
 	s.Call = callDetails{
-		Clause: o.Decision.Clause, Type: o.info.SessionType, Priority: engine.PriorityOf(&o.info),
+		Clause: o.Decision.Clause, Type: o.info.SessionType, Priority: engine.PriorityOf(o.info),
 		Identity: engine.SessionIdentity(own, name), ClientID: o.caller.Client,
 	}
 	s.Network = engine.Leg{
@@ -199,7 +207,7 @@ func (o *origination) forward(step mcptt.Step, header mcptt.Header, name string)
 	}
 	header = engine.Copy(header, o.priority, "Resource-Priority")
 
-	body := mime.Body{Info: engine.PassedOn(&o.info), Location: o.location}
+	body := mime.Body{Info: o.info, Location: o.location}
 	if isGroup(o.asked) {
 		s.Call.Group, s.Call.ClientID = o.group(), o.info.ClientID
 		s.Call.Affiliate, s.Call.AffiliateUntil = o.affiliate, o.caller.Expires

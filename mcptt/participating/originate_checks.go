@@ -29,7 +29,7 @@ func (o *origination) admitted(step mcptt.Step) error {
 	if congestion == nil {
 		return nil
 	}
-	if engine.PriorityOf(&o.info) == mcptt.Normal || o.Env.Policy.RefusePriorityWhenCongested {
+	if engine.PriorityOf(o.info) == mcptt.Normal || o.Env.Policy.RefusePriorityWhenCongested {
 		return congestion
 	}
 	err := o.callerKnown(step)
@@ -56,7 +56,7 @@ func (o *origination) authorisedCallForHelp() (bool, error) {
 
 // authorisedPriority is its part on group calls.
 func (o *origination) authorisedPriority() bool {
-	priority := engine.PriorityOf(&o.info)
+	priority := engine.PriorityOf(o.info)
 	return priority != mcptt.Normal && engine.MayCallGroup(o.profile, priority, o.group())
 }
 
@@ -78,7 +78,7 @@ func (o *origination) controllingKnown(step mcptt.Step) (err error) {
 
 func (o *origination) attempt() mcptt.CallAttempt {
 	return mcptt.CallAttempt{
-		Type: o.info.SessionType, Caller: o.caller.User, Targets: o.targets, Group: o.group(), Priority: engine.PriorityOf(&o.info),
+		Type: o.info.SessionType, Caller: o.caller.User, Targets: o.targets, Group: o.group(), Priority: engine.PriorityOf(o.info),
 	}
 }
 
@@ -236,7 +236,7 @@ func (o *origination) nameCaller(mcptt.Step) error {
 }
 
 func (o *origination) keepActiveAlias(mcptt.Step) error {
-	return keepActiveAlias(o.Run, o.caller.User, &o.info)
+	return keepActiveAlias(o.Run, o.caller.User, o.info)
 }
 
 func keepActiveAlias(r *engine.Run, user mcptt.UserID, info *mime.Info) error {

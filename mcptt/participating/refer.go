@@ -55,7 +55,7 @@ func (s *state) refer(r *engine.Run, req *mcptt.Request) error {
 	if err := engine.Readable(req, mcptt.MethodRefer); err != nil {
 		return err
 	}
-	o := &origination{Run: r, s: s, req: req}
+	o := &origination{Run: r, s: s, req: req, info: new(mime.Info)}
 	referTo, _ := sipsyntax.Address(req.Header.Get("Refer-To"))
 	if method, _ := uri.Param(referTo, "method"); strings.EqualFold(method, string(mcptt.MethodBye)) {
 		o.refer.leaves = engine.SessionOf(mcptt.URI(uri.WithoutParam(referTo, "method")))

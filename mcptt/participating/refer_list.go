@@ -38,7 +38,7 @@ func (o *origination) readList(referTo string) {
 			o.refer.mixed = o.refer.mixed || engine.Info(invite.Body).SessionType != o.asked
 			continue
 		}
-		o.info = engine.Info(invite.Body)
+		o.info = ownInfo(invite.Body)
 		o.asked = o.info.SessionType
 		o.offer = cmp.Or(invite.Body.SDP, o.s.Session.Offer)
 		o.location = cmp.Or(o.req.Body.Location, invite.Body.Location)

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"slices"
+
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/uri"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -58,12 +60,13 @@ func SessionIdentity(service mcptt.URI, id string) mcptt.SessionID {
 
 // Copy appends the named fields of src to dst.
 func Copy(dst, src mcptt.Header, names ...string) mcptt.Header {
-	for _, f := range src {
-		for _, name := range names {
-			if f.Is(name) {
-				dst = append(dst, f)
-				break
-			}
+	var lengths uint64 // rules most fields out at once
+	for _, name := range names {
+		lengths |= 1 << (len(name) % 64)
+	}
+	for i := range src {
+		if f := &src[i]; lengths&(1<<(len(f.Name)%64)) != 0 && slices.ContainsFunc(names, f.Is) {
+			dst = append(dst, *f)
 		}
 	}
 	return dst

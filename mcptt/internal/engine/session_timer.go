@@ -67,6 +67,15 @@ func seconds(value string) (n int, params string, ok bool) {
 	return int(min(parsed, mostInterval)), params, ok
 }
 
+var defaultIntervalText = strconv.Itoa(defaultInterval)
+
+func intervalText(interval int) string {
+	if interval == defaultInterval {
+		return defaultIntervalText
+	}
+	return strconv.Itoa(interval)
+}
+
 func refresherIn(params string) Refresher {
 	value, _ := sipsyntax.Param(params, "refresher")
 	return Refresher(strings.ToLower(value))
@@ -154,7 +163,7 @@ func (s *SessionTimer) appendRequest(h mcptt.Header, inDialog bool) mcptt.Header
 }
 
 func (s *SessionTimer) appendInterval(h mcptt.Header, inDialog bool) mcptt.Header {
-	value := strconv.Itoa(max(s.Interval, s.Least))
+	value := intervalText(max(s.Interval, s.Least))
 	if inDialog {
 		value += s.refresherParam(us)
 	}
@@ -169,7 +178,7 @@ func (s *SessionTimer) appendResponse(h mcptt.Header) mcptt.Header {
 	if s.PeerHas && !h.Has("Require", "timer") {
 		h = append(h, mcptt.Field{Name: "Require", Value: "timer"})
 	}
-	return append(h, mcptt.Field{Name: "Session-Expires", Value: strconv.Itoa(s.Interval) + s.refresherParam(peer)})
+	return append(h, mcptt.Field{Name: "Session-Expires", Value: intervalText(s.Interval) + s.refresherParam(peer)})
 }
 
 // refresherParam names the refresher in a transaction whose request came from uac.

@@ -2,7 +2,11 @@
 // without allocating.
 package sipsyntax
 
-import "strings"
+import (
+	"encoding/binary"
+	"math/bits"
+	"strings"
+)
 
 // Trim removes the spaces and tabs around s.
 func Trim(s string) string {
@@ -29,6 +33,23 @@ func Is(s, token string) bool { return len(s) == len(token) && equalFold(s, toke
 
 func equalFold(s, token string) bool {
 	return s == "" || s[0]|0x20 == token[0]|0x20 && (s == token || strings.EqualFold(s, token))
+}
+
+// Printable returns how many bytes at the start of s are printable ASCII.
+func Printable(s string) int {
+	const each = 0x0101010101010101
+	n := 0
+	for ; len(s)-n >= 8; n += 8 {
+		// Eight bytes at once: a top bit is set for a byte below space or above tilde.
+		word := binary.LittleEndian.Uint64([]byte(s[n : n+8]))
+		if outside := (word - each*' ' | (word + each) | word) & (each * 0x80); outside != 0 {
+			return n + bits.TrailingZeros64(outside)/8
+		}
+	}
+	for n < len(s) && ' ' <= s[n] && s[n] <= '~' {
+		n++
+	}
+	return n
 }
 
 // OneLine reports whether s holds neither CR nor LF.
