@@ -114,7 +114,12 @@ func appendElement(dst []byte, name, text string) []byte {
 	if text == "" {
 		return dst
 	}
-	return appendAll(xmlscan.AppendEscaped(appendAll(dst, "<", name, ">"), text), "</", name, ">")
+	dst = append(append(append(dst, '<'), name...), '>')
+	return appendEndTag(xmlscan.AppendEscaped(dst, text), name)
+}
+
+func appendEndTag(dst []byte, name string) []byte {
+	return append(append(append(dst, "</"...), name...), '>')
 }
 
 func appendAttr(dst []byte, name, value string) []byte {

@@ -27,9 +27,11 @@ func decodeInfo(doc document) (*Info, error) {
 	if doc.open(&d.Scanner, infoSpace, "mcpttinfo") {
 		d.children(inRoot)
 	}
-	for i, encrypted := range d.encrypted {
-		if encrypted {
-			d.info.Encrypted = append(d.info.Encrypted, ElementName(infoElements[i].name))
+	if d.encrypted != [len(infoElements)]bool{} {
+		for i, encrypted := range d.encrypted {
+			if encrypted {
+				d.info.Encrypted = append(d.info.Encrypted, ElementName(infoElements[i].name))
+			}
 		}
 	}
 	if len(d.info.Extensions) > 1 {

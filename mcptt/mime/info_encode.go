@@ -16,7 +16,9 @@ func (i *Info) appendTo(dst []byte) []byte {
 
 	dst = append(dst, anyExtTag...)
 	start := len(dst)
-	dst = i.appendElements(dst, infoElements[paramsElements:fieldElements])
+	if i.hasAnyExtFields() || len(i.Encrypted) > 0 {
+		dst = i.appendElements(dst, infoElements[paramsElements:fieldElements])
+	}
 	if len(i.Encrypted) > 0 {
 		dst = i.appendElements(dst, infoElements[fieldElements:])
 	}
@@ -27,6 +29,16 @@ func (i *Info) appendTo(dst []byte) []byte {
 	start = len(dst)
 	dst = closeAnyExt(i.appendExtensions(dst, inRootAnyExt), start)
 	return append(dst, "</mcpttinfo>"...)
+}
+
+// hasAnyExtFields spares an ordinary call half of the table.
+func (i *Info) hasAnyExtFields() bool {
+	return i.CallingAlias != "" || i.CalledAlias != "" || i.CallToAlias != Absent ||
+		i.Transfer != Absent || i.TransferOutcome != "" || i.Forwarding != Absent || i.ForwardingOutcome != "" ||
+		i.ForwardedImmediately != nil || i.ForwardedOtherwise != nil || i.ForwardingReason != "" || i.ForwardingSequence != 0 ||
+		i.ForwardedBy != "" || i.ForwardedByAlias != "" ||
+		i.ForwardingTarget != "" || i.ForwardingOriginalTarget != "" || i.ForwardingTargetIsAlias != Absent ||
+		i.RequestType != "" || i.ResponseType != "" || i.ReleaseReason != "" || i.AmbientType != ""
 }
 
 const anyExtTag = "<anyExt>"
@@ -87,13 +99,13 @@ func (e *infoElement) unset(i *Info) bool {
 }
 
 func (e *infoElement) appendValue(dst []byte, declaration, value string) []byte {
-	dst = appendAll(dst, "<", e.name, declaration)
+	dst = append(append(append(dst, '<'), e.name...), declaration...)
 	if e.wrapper == "" {
 		dst = xmlscan.AppendEscaped(append(dst, '>'), value)
 	} else {
 		dst = appendElement(append(dst, ` type="Normal">`...), e.wrapper, value)
 	}
-	return appendAll(dst, "</", e.name, ">")
+	return appendEndTag(dst, e.name)
 }
 
 func appendForwardingList(dst []byte, name string, entries []URI) []byte {

@@ -58,20 +58,30 @@ type delimiter struct {
 
 // nextDelimiter finds the first line of s that holds the boundary and nothing more.
 func nextDelimiter(s, boundary string) (d delimiter, found bool) {
-	for start := 0; ; {
-		if strings.HasPrefix(s[start:], "--") && strings.HasPrefix(s[start+2:], boundary) {
+	for start := nextDashes(s, 0); start >= 0; start = nextDashes(s, start+1) {
+		if rest, ok := strings.CutPrefix(s[start+2:], boundary); ok {
 			var tail string
-			tail, d.after, _ = sipsyntax.Cut(s[start+2+len(boundary):], '\n')
+			tail, d.after, _ = sipsyntax.Cut(rest, '\n')
 			if tail, d.last = strings.CutPrefix(tail, "--"); xmlscan.TrimSpace(tail) == "" {
 				d.before, d.crlf = s[:start], strings.HasSuffix(tail, "\r")
 				return d, true
 			}
 		}
-		next := strings.IndexByte(s[start:], '\n')
-		if next < 0 {
-			return delimiter{}, false
+	}
+	return delimiter{}, false
+}
+
+// nextDashes returns where the next line that starts with "--" begins, or -1.
+func nextDashes(s string, from int) int {
+	for {
+		i := strings.IndexByte(s[from:], '-')
+		if from += i; i < 0 || from+1 == len(s) {
+			return -1
 		}
-		start += next + 1
+		if s[from+1] == '-' && (from == 0 || s[from-1] == '\n') {
+			return from
+		}
+		from++
 	}
 }
 
@@ -192,7 +202,8 @@ func (b *Body) appendMultipart(dst []byte, types []Type) []byte {
 }
 
 func appendPartHeader(dst []byte, boundary, contentType, contentID string) []byte {
-	dst = appendAll(dst, "--", boundary, "\r\nContent-Type: ", contentType, "\r\n")
+	dst = append(append(dst, "--"...), boundary...)
+	dst = append(append(append(dst, "\r\nContent-Type: "...), contentType...), "\r\n"...)
 	if contentID != "" {
 		dst = appendAll(dst, "Content-ID: <", strings.Map(contentIDRune, contentID), ">\r\n")
 	}

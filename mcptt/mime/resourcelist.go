@@ -20,9 +20,17 @@ const listSpace = "urn:ietf:params:xml:ns:resource-lists"
 
 func decodeResourceList(doc document) (*ResourceList, error) {
 	var s xmlscan.Scanner
-	list := new(ResourceList)
+	both := new(struct {
+		ResourceList
+		room [1]URI
+	})
+	list := &both.ResourceList
+	list.Entries = both.room[:0]
 	if doc.open(&s, listSpace, "resource-lists") {
 		list.readEntries(&s, doc.limits.Entries)
+	}
+	if len(list.Entries) == 0 {
+		list.Entries = nil
 	}
 	return list, scanError(&s)
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+	"github.com/mcptt-go/engines/mcptt/internal/ascii"
 )
 
 // plainSDP reads the form that nearly every sender writes: printable ASCII, CRLF line ends, single
@@ -43,7 +43,7 @@ func parsePlainSDP(text string) *SDP {
 
 // cutPlainLine returns a line of the form x=value, or "".
 func cutPlainLine(text string) (line, rest string) {
-	end := sipsyntax.Printable(text)
+	end := ascii.Printable(text)
 	line, rest = text[:end], text[end:]
 	rest, ended := strings.CutPrefix(rest, "\r\n")
 	if !ended && rest != "" || len(line) < 3 || line[1] != '=' || line[2] == ' ' || line[len(line)-1] == ' ' {

@@ -174,26 +174,25 @@ func (o *origination) forwardOnDemand(step mcptt.Step) error {
 	if _, err := o.NewCall(); err != nil {
 		return err
 	}
-	header := engine.Copy(make(mcptt.Header, 0, 6), o.req.Header, "Accept-Contact", "Reject-Contact")
-	if err := o.forward(step, header, string(o.Call)); err != nil {
-		return err
-	}
-	s.Client.Contact, s.Client.User = engine.FocusContact(s.Call.Identity), s.User
-	s.Client.KeepDirection = s.Network.KeepDirection
-	return nil
+	header := engine.Copy(make(mcptt.Header, 0, 10), o.req.Header, "Accept-Contact", "Reject-Contact")
+	s.Client.Contact, err = o.forward(step, header, string(o.Call))
+	s.Client.User, s.Client.KeepDirection = s.User, s.Network.KeepDirection
+	return err
 }
 
 // forward sends the INVITE to the controlling function (6.3.2.1.3, 6.3.2.1.4). It starts with
-// header; name tells this call's session identity from all others.
-func (o *origination) forward(step mcptt.Step, header mcptt.Header, name string) error {
+// header; name tells this call's session identity from all others. It returns the call's Contact
+// for the client.
+func (o *origination) forward(step mcptt.Step, header mcptt.Header, name string) (focus string, err error) {
 	s, own := o.s, o.Env.Identities.Originating
+	identity, contact, focus := engine.SessionContacts(own, name)
 	s.User = o.caller.User
 	s.Call = callDetails{
 		Clause: o.Decision.Clause, Type: o.info.SessionType, Priority: engine.PriorityOf(o.info),
-		Identity: engine.SessionIdentity(own, name), ClientID: o.caller.Client,
+		Identity: identity, ClientID: o.caller.Client,
 	}
 	s.Network = engine.Leg{
-		ID: s.newLeg(), Contact: engine.Contact(s.Call.Identity), User: s.User,
+		ID: s.newLeg(), Contact: contact, User: s.User,
 		KeepDirection: o.asked == mime.AmbientListening,
 	}
 	s.Network.Session.Interval = s.Client.Session.Interval
@@ -214,11 +213,10 @@ func (o *origination) forward(step mcptt.Step, header mcptt.Header, name string)
 	} else {
 		body.List, s.Call.Called = &mime.ResourceList{Entries: o.targets}, o.targets[0]
 	}
-	var err error
 	if body.SDP, err = s.Network.RelayedOffer(o.Run, o.offer); err != nil {
-		return err
+		return "", err
 	}
-	s.Network.Invite(o.Run, &mcptt.Request{URI: o.controlling, Header: header, Body: body}, false)
+	s.Network.InviteInPlace(o.Run, &mcptt.Request{URI: o.controlling, Header: header, Body: body}, false)
 	o.Decide(mcptt.Forward, step)
-	return nil
+	return focus, nil
 }

@@ -121,7 +121,7 @@ func (o *origination) forwardReferral(step mcptt.Step) error {
 	}
 	s.drainNetwork()
 	header := append(make(mcptt.Header, 0, 12), engine.AcceptMCPTT, engine.AcceptICSI)
-	if err := o.forward(step, header, s.nextCallName()); err != nil {
+	if _, err := o.forward(step, header, s.nextCallName()); err != nil {
 		return err
 	}
 	s.Call.Refer, s.Call.AskedFirstToAnswer = refer, o.asked == mime.FirstToAnswer

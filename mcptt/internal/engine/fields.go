@@ -10,6 +10,7 @@ import (
 
 const (
 	mcpttTag = ";+g.3gpp.mcptt"
+	focusTag = ";isfocus"
 	icsiTag  = `;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
 )
 
@@ -28,7 +29,7 @@ func Contact[U ~string](at U) string { return "<" + string(at) + ">" + mcpttTag 
 
 // FocusContact is Contact with isfocus.
 func FocusContact(session mcptt.SessionID) string {
-	return "<" + string(session) + ">" + mcpttTag + icsiTag + ";isfocus"
+	return "<" + string(session) + ">" + mcpttTag + icsiTag + focusTag
 }
 
 // Asserted returns a P-Asserted-Identity field.
@@ -56,6 +57,14 @@ func AnswerMode(name string, a mcptt.AnswerRequest) mcptt.Field {
 // SessionIdentity makes a session identity from a service identity (clause 4.5).
 func SessionIdentity(service mcptt.URI, id string) mcptt.SessionID {
 	return mcptt.SessionID(uri.Base(string(service)) + ";gr=" + id)
+}
+
+// SessionContacts returns what SessionIdentity, Contact and FocusContact would, in one allocation.
+func SessionContacts(service mcptt.URI, id string) (session mcptt.SessionID, contact, focus string) {
+	const tags = ">" + mcpttTag + icsiTag
+	focus = "<" + uri.Base(string(service)) + ";gr=" + id + (tags + focusTag)
+	contact = focus[:len(focus)-len(focusTag)]
+	return mcptt.SessionID(contact[1 : len(contact)-len(tags)]), contact, focus
 }
 
 // Copy appends the named fields of src to dst.

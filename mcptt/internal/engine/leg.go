@@ -159,10 +159,16 @@ func (l *Leg) RelayedOffer(r *Run, upstream *mime.SDP) (*mime.SDP, error) {
 // Invite sends the first INVITE of a leg that has its ID and Contact. It adds Contact, Allow,
 // Supported: timer and the session timer to req, which the run owns.
 func (l *Leg) Invite(r *Run, req *mcptt.Request, toUser bool) {
+	req.Header = withRoom(req.Header)
+	l.InviteInPlace(r, req, toUser)
+}
+
+// InviteInPlace is Invite for a request whose header no other message shares.
+func (l *Leg) InviteInPlace(r *Run, req *mcptt.Request, toUser bool) {
 	l.State, l.Outgoing, l.Target, l.Local = Inviting, true, req.URI, req.Body.SDP
 	l.Session.Interval = max(cmp.Or(l.Session.Interval, r.sessionInterval()), r.minInterval())
 	req.Method = mcptt.MethodInvite
-	req.Header = l.Session.appendRequest(l.withContact(req.Header), false)
+	req.Header = l.Session.appendRequest(append(req.Header, l.contact(), Allow), false)
 	l.Pending = KeepRequest(req)
 	r.Decision.Send = append(r.Decision.Send, mcptt.Outgoing{Leg: l.ID, Request: req, ToUser: toUser})
 	l.AwaitAnswer(r)
@@ -266,10 +272,12 @@ func (l *Leg) releaseMedia(r *Run) {
 
 func (l *Leg) contact() mcptt.Field { return mcptt.Field{Name: "Contact", Value: l.Contact} }
 
-// withContact returns a copy, with room for the session timer: a role may use h for other legs too.
 func (l *Leg) withContact(h mcptt.Header) mcptt.Header {
-	return append(append(make(mcptt.Header, 0, len(h)+5), h...), l.contact(), Allow)
+	return append(withRoom(h), l.contact(), Allow)
 }
+
+// withRoom returns a copy with room for what a leg adds: a role may use h for other legs too.
+func withRoom(h mcptt.Header) mcptt.Header { return append(make(mcptt.Header, 0, len(h)+5), h...) }
 
 func (l *Leg) wait(r *Run, name mcptt.TimerName, after time.Duration) {
 	if l.Wait != name {

@@ -24,6 +24,7 @@ type Run struct {
 	request            *mcptt.Request
 	now                time.Time
 	reserved, released []mcptt.LegID
+	reservedRoom       [2]mcptt.LegID
 }
 
 // Begin starts a run for a first request.
@@ -55,6 +56,7 @@ func (r *Run) Start(ctx context.Context, env *mcptt.Env, call mcptt.CallID) erro
 		return errors.New("mcptt: the Env is nil")
 	}
 	r.Ctx, r.Env, r.Call = ctx, env, call
+	r.reserved = r.reservedRoom[:0]
 	return ctx.Err()
 }
 

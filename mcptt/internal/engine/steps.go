@@ -16,8 +16,8 @@ func (r *Run) decided() bool { return r.Decision.Action != mcptt.Continue }
 
 // Run takes the steps until one refuses, fails or gives the verdict.
 func (steps Steps[P]) Run(p P) error {
-	for _, s := range steps {
-		if err := s.Do(p, s.Step); err != nil || p.decided() {
+	for i := range steps {
+		if err := steps[i].Do(p, steps[i].Step); err != nil || p.decided() {
 			return err
 		}
 	}

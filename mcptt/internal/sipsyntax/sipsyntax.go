@@ -3,9 +3,9 @@
 package sipsyntax
 
 import (
-	"encoding/binary"
-	"math/bits"
 	"strings"
+
+	"github.com/mcptt-go/engines/mcptt/internal/ascii"
 )
 
 // Trim removes the spaces and tabs around s.
@@ -33,23 +33,6 @@ func Is(s, token string) bool { return len(s) == len(token) && equalFold(s, toke
 
 func equalFold(s, token string) bool {
 	return s == "" || s[0]|0x20 == token[0]|0x20 && (s == token || strings.EqualFold(s, token))
-}
-
-// Printable returns how many bytes at the start of s are printable ASCII.
-func Printable(s string) int {
-	const each = 0x0101010101010101
-	n := 0
-	for ; len(s)-n >= 8; n += 8 {
-		// Eight bytes at once: a top bit is set for a byte below space or above tilde.
-		word := binary.LittleEndian.Uint64([]byte(s[n : n+8]))
-		if outside := (word - each*' ' | (word + each) | word) & (each * 0x80); outside != 0 {
-			return n + bits.TrailingZeros64(outside)/8
-		}
-	}
-	for n < len(s) && ' ' <= s[n] && s[n] <= '~' {
-		n++
-	}
-	return n
 }
 
 // OneLine reports whether s holds neither CR nor LF.
@@ -161,31 +144,15 @@ func Quote(text string) string {
 }
 
 // IsToken reports whether s is a token of RFC 3261 section 25.1.
-func IsToken(s string) bool {
-	for i := range len(s) {
-		if !tokenChars[s[i]] {
-			return false
-		}
-	}
-	return s != ""
-}
+func IsToken(s string) bool { return s != "" && tokenChars.Span(s) == len(s) }
 
 // CutToken returns the token that s starts with, which may be empty, and the rest.
 func CutToken(s string) (token, rest string) {
-	for i := range len(s) {
-		if !tokenChars[s[i]] {
-			return s[:i], s[i:]
-		}
-	}
-	return s, ""
+	end := tokenChars.Span(s)
+	return s[:end], s[end:]
 }
 
-var tokenChars = func() (set [256]bool) {
-	for _, c := range "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-.!%*_+`'~" {
-		set[c] = true
-	}
-	return set
-}()
+var tokenChars = ascii.Of(ascii.Letters + ascii.Digits + "-.!%*_+`'~")
 
 // Seconds reads a delta-seconds value. One above 2^32-1 counts as 2^32-1.
 func Seconds(s string) (uint32, bool) {

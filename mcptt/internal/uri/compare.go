@@ -12,7 +12,7 @@ var significant = [...]string{"gr", "maddr", "method", "transport", "ttl", "user
 
 // Key returns a form that is the same for all URIs that are Equal.
 func Key(s string) string {
-	if canonical(s) {
+	if usual(s) {
 		return s
 	}
 	// Folding would let a broken escape or a look-alike letter pass for somebody else's name.
@@ -63,26 +63,6 @@ func paramValues(params string) map[string]string {
 	}
 	return values
 }
-
-// canonical is the quick test for the usual identity, which is its own key.
-func canonical(s string) bool {
-	if !strings.HasPrefix(s, "sip:") {
-		return false
-	}
-	for i := len("sip:"); i < len(s); i++ {
-		if !plain[s[i]] {
-			return false
-		}
-	}
-	return true
-}
-
-var plain = func() (set [256]bool) {
-	for _, c := range "abcdefghijklmnopqrstuvwxyz0123456789-_.+@:" {
-		set[c] = true
-	}
-	return set
-}()
 
 func (u sipURI) key() string {
 	var b strings.Builder

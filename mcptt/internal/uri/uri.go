@@ -6,6 +6,7 @@ package uri
 import (
 	"strings"
 
+	"github.com/mcptt-go/engines/mcptt/internal/ascii"
 	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
@@ -51,6 +52,9 @@ func cutTel(s string) (string, bool) {
 // Valid reports whether s is an absolute URI that is safe between angle brackets
 // and on a request line.
 func Valid(s string) bool {
+	if usual(s) {
+		return true
+	}
 	colon := strings.IndexByte(s, ':')
 	if colon < 1 || colon == len(s)-1 || !letter(s[0]) {
 		return false
@@ -60,8 +64,11 @@ func Valid(s string) bool {
 			return false
 		}
 	}
-	for i := colon; i < len(s); i++ {
-		if !printable[s[i]] && (s[i] != '%' || i+2 >= len(s) || !hex(s[i+1]) || !hex(s[i+2])) {
+	for i := colon; ; i++ {
+		if i += unescaped.Span(s[i:]); i == len(s) {
+			break
+		}
+		if s[i] != '%' || i+2 >= len(s) || !hex(s[i+1]) || !hex(s[i+2]) {
 			return false
 		}
 	}
@@ -75,13 +82,17 @@ func Valid(s string) bool {
 	return true
 }
 
-// printable holds the characters that need no escape.
-var printable = func() (set [256]bool) {
-	for c := byte('!'); c <= '~'; c++ {
-		set[c] = !strings.ContainsRune("%<>\"\\^`{|}", rune(c))
-	}
-	return set
-}()
+var (
+	unescaped = ascii.Between('!', '~', "%<>\"\\^`{|}")
+	nameChars = ascii.Of(ascii.Lower + ascii.Digits + "-_.+")
+)
+
+// usual is the quick test for sip:user@host in lower case, which is valid and is its own key.
+func usual(s string) bool {
+	rest, isSIP := strings.CutPrefix(s, "sip:")
+	at := nameChars.Span(rest)
+	return isSIP && at > 0 && at+1 < len(rest) && rest[at] == '@' && at+1+nameChars.Span(rest[at+1:]) == len(rest)
+}
 
 // CutHeaders separates a URI from the header fields after its question mark.
 func CutHeaders(s string) (bare, headers string) {

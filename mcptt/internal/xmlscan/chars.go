@@ -1,42 +1,24 @@
 package xmlscan
 
 import (
-	"unicode"
 	"unicode/utf8"
+
+	"github.com/mcptt-go/engines/mcptt/internal/ascii"
 )
 
 // The classes of ASCII bytes. Other bytes have none, and take the slow paths.
-const (
-	nameStart = 1 << iota
-	namePart
-	plainText  // stands for itself in character data
-	plainValue // stands for itself in an attribute value, and needs no escape anywhere
+var (
+	nameStart = ascii.Of(ascii.Letters + "_")
+	namePart  = ascii.Of(ascii.Letters + ascii.Digits + "_-.")
+	// plainValue stands for itself in an attribute value, and needs no escape anywhere.
+	plainValue = ascii.Between(' ', 0x7F, `<>&"'`)
+	// plainText stands for itself in character data.
+	plainText = func() ascii.Set {
+		set := ascii.Between(' ', 0x7F, "<>&")
+		set['\t'], set['\n'] = 1, 1
+		return set
+	}()
 )
-
-var classes = func() (table [256]uint8) {
-	for c := ' '; c < utf8.RuneSelf; c++ {
-		switch {
-		case unicode.IsLetter(c), c == '_':
-			table[c] = nameStart | namePart | plainText | plainValue
-		case unicode.IsDigit(c), c == '-', c == '.':
-			table[c] = namePart | plainText | plainValue
-		case c == '"', c == '\'':
-			table[c] = plainText
-		case c != '<' && c != '>' && c != '&':
-			table[c] = plainText | plainValue
-		}
-	}
-	table['\t'], table['\n'] = plainText, plainText
-	return table
-}()
-
-// span returns the index of the first byte from i on that is not of the class.
-func span(s string, i int, class uint8) int {
-	for uint(i) < uint(len(s)) && classes[s[i]]&class != 0 {
-		i++
-	}
-	return i
-}
 
 func isSpace(c byte) bool { return c <= ' ' && (c == ' ' || c == '\n' || c == '\r' || c == '\t') }
 
@@ -81,11 +63,11 @@ func within(r rune, ranges [][2]rune) bool {
 
 // nameEnd returns the end of the name without colons that starts at doc[start], or start.
 func nameEnd(doc string, start int) int {
-	if start == len(doc) || doc[start] < utf8.RuneSelf && classes[doc[start]]&nameStart == 0 {
+	if start == len(doc) || doc[start] < utf8.RuneSelf && !nameStart.Has(doc[start]) {
 		return start
 	}
 	for i := start; ; {
-		if i = span(doc, i, namePart); i == len(doc) || doc[i] < utf8.RuneSelf {
+		if i += namePart.Span(doc[i:]); i == len(doc) || doc[i] < utf8.RuneSelf {
 			return i
 		}
 		r, size, ok := firstChar(doc[i:])

@@ -28,8 +28,11 @@ func (t *text) finish(doc string, to int) string {
 // characterData reads up to the next tag, joining text across comments and CDATA sections.
 func (s *Scanner) characterData() bool {
 	t := text{from: s.pos}
+	if rest := s.doc[s.pos:]; len(rest) >= 2 && rest[0] == '<' && rest[1] != '!' && rest[1] != '?' {
+		return true // one tag follows another
+	}
 	for {
-		s.pos = span(s.doc, s.pos, plainText)
+		s.pos += plainText.Span(s.doc[s.pos:])
 		rest := s.doc[s.pos:]
 		switch {
 		case len(rest) < 2:
@@ -100,7 +103,7 @@ func (s *Scanner) attributeValue() (string, bool) {
 	}
 	quote, t := s.doc[s.pos-1], text{from: s.pos}
 	for {
-		s.pos = span(s.doc, s.pos, plainValue)
+		s.pos += plainValue.Span(s.doc[s.pos:])
 		switch {
 		case s.pos == len(s.doc) || s.doc[s.pos] == '<':
 			return "", s.failf("an attribute value is not closed")
@@ -168,7 +171,7 @@ func reference(name string) (rune, bool) {
 // becomes U+FFFD. The result has no line ends, so it cannot start a multipart delimiter either.
 func AppendEscaped(dst []byte, s string) []byte {
 	for {
-		plain := span(s, 0, plainValue)
+		plain := plainValue.Span(s)
 		dst, s = append(dst, s[:plain]...), s[plain:]
 		if s == "" {
 			return dst
