@@ -137,11 +137,13 @@ func (l Limits) checkFields(count int) *Fault {
 }
 
 func cutLine(s string) (line, rest string) {
-	i := strings.IndexByte(s, '\n')
-	if i < 0 {
-		return strings.TrimSuffix(s, "\r"), ""
+	if i := strings.IndexByte(s, '\n'); i >= 0 {
+		s, rest = s[:i], s[i+1:]
 	}
-	return strings.TrimSuffix(s[:i], "\r"), s[i+1:]
+	if last := len(s) - 1; last >= 0 && s[last] == '\r' {
+		s = s[:last]
+	}
+	return s, rest
 }
 
 // cutHeader reads the fields up to the blank line, and returns what follows it.
@@ -263,8 +265,9 @@ type contentFields struct {
 
 func takeContentFields(header Header) (Header, contentFields) {
 	var c contentFields
-	kept, typed := header[:0], false
-	for _, f := range header {
+	kept, typed := 0, false
+	for i := range header {
+		f := &header[i]
 		c.size += len(f.Name) + len(f.Value)
 		switch {
 		case f.Is("Content-Length"):
@@ -278,9 +281,12 @@ func takeContentFields(header Header) (Header, contentFields) {
 		case f.Is("Content-ID") && c.id == "":
 			c.id = f.Value
 		}
-		kept = append(kept, f)
+		if kept < i {
+			header[kept] = *f
+		}
+		kept++
 	}
-	return kept, c
+	return header[:kept], c
 }
 
 // contentID drops the angle brackets, and whatever could break out of them.

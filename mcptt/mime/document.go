@@ -15,11 +15,8 @@ type document struct {
 }
 
 // open moves s to the root element, which must be the one named.
-func (d document) open(s *xmlscan.Scanner, space, root string) bool {
-	if s.Open(d.text, d.charset, d.limits.Depth) && (s.Local != root || !s.In(space)) {
-		s.Fail(fmt.Errorf("the root element is not <%s> of %s", root, space))
-	}
-	return s.Err() == nil
+func (d document) open(s *xmlscan.Scanner, root *xmlscan.Root) bool {
+	return s.OpenRoot(d.text, d.charset, d.limits.Depth, root)
 }
 
 func scanError(s *xmlscan.Scanner) error {
@@ -42,7 +39,7 @@ type treeReader struct {
 func (d document) tree(space, root string) *treeReader {
 	r := &treeReader{maxEntries: d.limits.Entries}
 	var s xmlscan.Scanner
-	if d.open(&s, space, root) {
+	if d.open(&s, xmlscan.NewRoot(space, root)) {
 		r.root = s.Tree()
 	}
 	r.err = scanError(&s)

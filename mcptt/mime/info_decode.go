@@ -22,9 +22,11 @@ type infoDecoder struct {
 	values          [len(infoElements)]string
 }
 
+var infoRoot = xmlscan.NewRoot(infoSpace, "mcpttinfo")
+
 func decodeInfo(doc document) (*Info, error) {
 	d := infoDecoder{info: new(Info), maxEntries: doc.limits.Entries}
-	if doc.open(&d.Scanner, infoSpace, "mcpttinfo") {
+	if doc.open(&d.Scanner, infoRoot) {
 		d.children(inRoot)
 	}
 	if d.encrypted != [len(infoElements)]bool{} {

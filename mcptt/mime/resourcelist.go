@@ -18,6 +18,8 @@ type ResourceList struct {
 
 const listSpace = "urn:ietf:params:xml:ns:resource-lists"
 
+var listRoot = xmlscan.NewRoot(listSpace, "resource-lists")
+
 func decodeResourceList(doc document) (*ResourceList, error) {
 	var s xmlscan.Scanner
 	both := new(struct {
@@ -26,7 +28,7 @@ func decodeResourceList(doc document) (*ResourceList, error) {
 	})
 	list := &both.ResourceList
 	list.Entries = both.room[:0]
-	if doc.open(&s, listSpace, "resource-lists") {
+	if doc.open(&s, listRoot) {
 		list.readEntries(&s, doc.limits.Entries)
 	}
 	if len(list.Entries) == 0 {

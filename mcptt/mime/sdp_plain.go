@@ -2,6 +2,7 @@ package mime
 
 import (
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/pion/sdp/v3"
@@ -16,7 +17,7 @@ type plainSDP struct {
 	SDP
 	// The description, with room for the usual parts of it, is one allocation.
 	mediaRoom     [2]sdpMedia
-	attributeRoom [6]sdp.Attribute
+	attributeRoom [5]sdp.Attribute
 	formatRoom    [2]string
 }
 
@@ -96,7 +97,7 @@ func (r *plainReader) mediaLine(m *sdpMedia, kind byte, value string) bool {
 }
 
 func (r *plainReader) startMedia(value string) bool {
-	r.media = append(r.media, sdpMedia{})
+	r.media = slices.Grow(r.media, 1)[:len(r.media)+1]
 	m := &r.media[len(r.media)-1]
 	var portText string
 	m.kind, value = cutAt(value, ' ')

@@ -35,8 +35,9 @@ func benchSystem() *mcptttest.System {
 	return system
 }
 
-// originateWire goes from the client's bytes to those of the INVITE for the controlling function.
-func originateWire(env *mcptt.Env, wire []byte) ([]byte, error) {
+// originateWire goes from the client's bytes to those of the INVITE for the controlling function,
+// which it appends to out as a host does before it writes to a socket.
+func originateWire(env *mcptt.Env, wire, out []byte) ([]byte, error) {
 	req, err := mcptt.ParseRequest(wire)
 	if err != nil {
 		return nil, err
@@ -45,14 +46,14 @@ func originateWire(env *mcptt.Env, wire []byte) ([]byte, error) {
 	if err != nil || d.Action != mcptt.Forward {
 		return nil, errors.Join(err, fmt.Errorf("not forwarded: %s", d.Reason))
 	}
-	return d.Send[0].Request.Bytes(), nil
+	return d.Send[0].Request.AppendTo(out), nil
 }
 
 func BenchmarkOriginateWire(b *testing.B) {
 	env, wire := benchSystem().Env, plainInvite(b)
 	b.ReportAllocs()
 	for b.Loop() {
-		if _, err := originateWire(env, wire); err != nil {
+		if _, err := originateWire(env, wire, make([]byte, 0, 2048)); err != nil {
 			b.Fatal(err)
 		}
 	}
@@ -74,7 +75,7 @@ func BenchmarkOriginateUsers(b *testing.B) {
 				for i, rest := len(digits)-1, user; i >= 0; i, rest = i-1, rest/10 {
 					digits[i] = '0' + byte(rest%10)
 				}
-				if _, err := originateWire(system.Env, wire); err != nil {
+				if _, err := originateWire(system.Env, wire, make([]byte, 0, 2048)); err != nil {
 					b.Fatal(err)
 				}
 			}
@@ -145,7 +146,7 @@ func BenchmarkAssembledDecode(b *testing.B) {
 func TestOriginateWireAllocations(t *testing.T) {
 	env, wire := benchSystem().Env, plainInvite(t)
 	var out []byte
-	allocations := testing.AllocsPerRun(200, func() { out, _ = originateWire(env, wire) })
+	allocations := testing.AllocsPerRun(200, func() { out, _ = originateWire(env, wire, make([]byte, 0, 2048)) })
 	require.Contains(t, string(out), "INVITE sip:private@")
 	require.LessOrEqual(t, allocations, 60.0)
 }
