@@ -49,11 +49,11 @@ func (r *Response) Encode() (Header, []byte) { return encode(r.Header, &r.Body) 
 
 func encode(header Header, body *mime.Body) (Header, []byte) {
 	out := make(Header, 0, len(header)+3)
-	eachField(header, body, func(name, value string) { out = append(out, Field{name, value}) })
+	eachField(header, body, func(name, value string) { out = append(out, Field{name, oneLine(value)}) })
 	return out, body.AppendTo(nil)
 }
 
-// eachField yields the fields as they are written, but for Content-Length.
+// eachField yields the fields that are written, but for Content-Length. A value may hold line ends.
 func eachField(header Header, body *mime.Body, yield func(name, value string)) {
 	for _, f := range header {
 		name := f.Name
@@ -61,7 +61,7 @@ func eachField(header Header, body *mime.Body, yield func(name, value string)) {
 			name = fmt.Sprintf("X-%x", name)
 		}
 		if long := longName(name); !sipsyntax.Is(long, "Content-Type") && !sipsyntax.Is(long, "Content-Length") {
-			yield(name, oneLine(f.Value))
+			yield(name, f.Value)
 		}
 	}
 	if body.Empty() {
@@ -80,10 +80,23 @@ func eachField(header Header, body *mime.Body, yield func(name, value string)) {
 	yield("Content-Type", contentType)
 }
 
-func appendContent(dst []byte, header Header, body *mime.Body) []byte {
-	eachField(header, body, func(name, value string) {
+func appendFields(dst []byte, header Header, body *mime.Body) []byte {
+	start, lines := len(dst), 0
+	write := func(name, value string) {
 		dst = append(append(append(append(dst, name...), ": "...), value...), "\r\n"...)
-	})
+		lines++
+	}
+	eachField(header, body, write)
+	// One look at all that was written is quicker than one at each value.
+	if bytes.Count(dst[start:], []byte{'\r'}) > lines || bytes.Count(dst[start:], []byte{'\n'}) > lines {
+		dst = dst[:start]
+		eachField(header, body, func(name, value string) { write(name, oneLine(value)) })
+	}
+	return dst
+}
+
+func appendContent(dst []byte, header Header, body *mime.Body) []byte {
+	dst = appendFields(dst, header, body)
 	if body.Empty() {
 		return append(dst, "Content-Length: 0\r\n\r\n"...)
 	}

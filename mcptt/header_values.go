@@ -34,6 +34,9 @@ func (h Header) AnswerMode() AnswerRequest { return answerRequest(h.Get("Answer-
 func (h Header) PrivAnswerMode() AnswerRequest { return answerRequest(h.Get("Priv-Answer-Mode")) }
 
 func answerRequest(value string) AnswerRequest {
+	if value == "" {
+		return AnswerRequest{}
+	}
 	mode, params := sipsyntax.CutParams(value)
 	_, required := sipsyntax.Param(params, "require")
 	switch {

@@ -17,10 +17,10 @@ import (
 // Clock moves only when it is told to. The zero Clock stands at the start of 2030.
 type Clock struct{ elapsed atomic.Int64 }
 
+var clockStart = time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC)
+
 // Now implements mcptt.Clock.
-func (c *Clock) Now() time.Time {
-	return time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC).Add(time.Duration(c.elapsed.Load()))
-}
+func (c *Clock) Now() time.Time { return clockStart.Add(time.Duration(c.elapsed.Load())) }
 
 // Advance moves the clock, and fires no timer: for that, see [Network.Advance].
 func (c *Clock) Advance(d time.Duration) { c.elapsed.Add(int64(d)) }

@@ -66,6 +66,10 @@ func (d *bodyDecoder) part(contentType, contentID, content string, depth int) er
 		boundary, _ := sipsyntax.Param(parameters, "boundary")
 		return d.multipart(boundary, content, depth+1)
 	}
+	return d.typedPart(t, parameters, contentID, content)
+}
+
+func (d *bodyDecoder) typedPart(t Type, parameters, contentID, content string) (err error) {
 	charset, _ := sipsyntax.Param(parameters, "charset")
 	b, doc := &d.body, document{content, charset, d.limits}
 	switch t {
@@ -108,8 +112,8 @@ func decodeOnce[T any](field **T, doc document, decode func(document) (*T, error
 
 // Empty reports whether b has no parts.
 func (b Body) Empty() bool {
-	_, n := b.decodedTypes()
-	return n+len(b.Other) == 0
+	return b.SDP == nil && b.Info == nil && b.List == nil && b.Location == nil && b.Settings == nil &&
+		b.Presence == nil && b.Conference == nil && b.FloorRequest == nil && len(b.Other) == 0
 }
 
 // ContentType returns the Content-Type value for what AppendTo writes: nothing for an empty

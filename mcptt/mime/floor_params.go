@@ -2,8 +2,8 @@ package mime
 
 import (
 	"strconv"
-	"strings"
 
+	"github.com/mcptt-go/engines/mcptt/internal/ascii"
 	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
@@ -34,13 +34,15 @@ const (
 
 // parseFloorParams accepts both separators: senders use ";" and the grammar has ":".
 func parseFloorParams(text string) (p FloorParams) {
-	for text = strings.ReplaceAll(text, ":", ";"); text != ""; {
-		var param string
-		param, text, _ = sipsyntax.Cut(text, ';')
-		p.set(param)
+	for text != "" {
+		end := floorParamChars.Span(text)
+		p.set(text[:end])
+		text = text[min(end+1, len(text)):]
 	}
 	return p
 }
+
+var floorParamChars = ascii.Between(0, 0xFF, ";:")
 
 func (p *FloorParams) set(param string) {
 	name, value, hasValue := sipsyntax.Cut(param, '=')

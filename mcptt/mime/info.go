@@ -29,7 +29,7 @@ type Info struct {
 	Organisation string     // mc-org
 	FloorState   FloorState // floor-state
 	ClientID     ClientID   // mcptt-client-id
-	GroupKeys    Extension  // MKFC-GKTPs
+	GroupKeys    *Extension // MKFC-GKTPs
 
 	CallingAlias URI // functional-alias-URI
 	CalledAlias  URI // called-functional-alias-URI

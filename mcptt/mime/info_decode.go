@@ -228,6 +228,6 @@ func (d *infoDecoder) groupKeys() string {
 	e := d.Tree()
 	groupKeySchema.conform(&treeReader{}, e, &groupKeysShape) // every child may repeat, so none is ambiguous
 	e.Space = infoSpace
-	d.info.GroupKeys = newExtension(e, asGroupKeys)
+	d.info.GroupKeys = new(newExtension(e, asGroupKeys))
 	return d.info.GroupKeys.xml
 }

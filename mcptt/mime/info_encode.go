@@ -78,7 +78,7 @@ func (i *Info) appendElements(dst []byte, elements []infoElement) []byte {
 			dst = appendNumber(dst, e.name, int64(*e.number(i)))
 		case e.list != nil && *e.list(i) != nil:
 			dst = appendForwardingList(dst, e.name, *e.list(i))
-		case e.keys && i.GroupKeys.place == asGroupKeys:
+		case e.keys && i.GroupKeys != nil && i.GroupKeys.place == asGroupKeys:
 			dst = append(dst, i.GroupKeys.xml...)
 		}
 		if value != "" {

@@ -15,6 +15,7 @@ import (
 
 const (
 	multipartPrefix = string(TypeMultipart) + ";boundary="
+	listDisposition = "Content-Disposition: recipient-list\r\n"
 	usualBoundary   = "mcptt-boundary"
 )
 
@@ -86,6 +87,9 @@ func nextDashes(s string, from int) int {
 }
 
 func (d *bodyDecoder) headedPart(part string, depth int) error {
+	if t, content := cutUsualPartHeader(part); t != "" {
+		return d.typedPart(t, "", "", content)
+	}
 	h, content, err := cutPartHeader(part)
 	if err != nil {
 		return fmt.Errorf("multipart: part %d: %w", d.parts, err)
@@ -105,6 +109,25 @@ func (d *bodyDecoder) headedPart(part string, depth int) error {
 		return fmt.Errorf("multipart: part %d: unsupported Content-Transfer-Encoding %.40q", d.parts, h.encoding)
 	}
 	return d.part(h.contentType, strings.Map(contentIDRune, h.contentID), content, depth)
+}
+
+// cutUsualPartHeader knows the headers that nearly all parts have, and returns "" for any other.
+func cutUsualPartHeader(part string) (t Type, content string) {
+	const field = "Content-Type: "
+	const (
+		sdp  = field + string(TypeSDP) + "\r\n\r\n"
+		info = field + string(TypeInfo) + "\r\n\r\n"
+		list = field + string(TypeResourceList) + "\r\n" + listDisposition + "\r\n"
+	)
+	switch {
+	case strings.HasPrefix(part, sdp):
+		return TypeSDP, part[len(sdp):]
+	case strings.HasPrefix(part, info):
+		return TypeInfo, part[len(info):]
+	case strings.HasPrefix(part, list):
+		return TypeResourceList, part[len(list):]
+	}
+	return "", ""
 }
 
 type partHeader struct{ contentType, contentID, encoding string }
@@ -187,7 +210,7 @@ func (b *Body) appendMultipart(dst []byte, types []Type) []byte {
 	for _, t := range types {
 		if t == TypeResourceList {
 			dst = appendPartHeader(dst, boundary, string(t), b.List.ContentID)
-			dst = append(dst, "Content-Disposition: recipient-list\r\n"...)
+			dst = append(dst, listDisposition...)
 		} else {
 			dst = appendPartHeader(dst, boundary, string(t), "")
 		}

@@ -34,6 +34,7 @@ type sdpOrigin struct {
 type sdpMedia struct {
 	kind       string
 	port       uint16
+	isFloor    bool
 	floor      FloorParams // what the fmtp attribute of a floor control line says
 	protocol   string
 	formats    []string
@@ -89,7 +90,7 @@ func (m *sdpMedia) live() bool { return m.port != 0 }
 
 // refused returns the line as it stands for a stream that is rejected or removed.
 func (m *sdpMedia) refused() sdpMedia {
-	return sdpMedia{kind: m.kind, protocol: m.protocol, formats: m.formats}
+	return sdpMedia{kind: m.kind, isFloor: m.isFloor, protocol: m.protocol, formats: m.formats}
 }
 
 // clone returns a copy whose fields and media sections may be replaced.

@@ -9,7 +9,7 @@ import (
 
 var floorFormats = []string{floorFormat}
 
-func (m *sdpMedia) isFloor() bool {
+func (m *sdpMedia) namesFloor() bool {
 	return sdpIs(m.kind, sdpApplication) && sdpIs(m.protocol, sdpUDP) &&
 		slices.ContainsFunc(m.formats, func(format string) bool { return sdpIs(format, floorFormat) })
 }
@@ -20,7 +20,7 @@ func (s *SDP) floor() *sdpMedia {
 		return nil
 	}
 	for i := range s.media {
-		if m := &s.media[i]; m.live() && m.isFloor() {
+		if m := &s.media[i]; m.live() && m.isFloor {
 			return m
 		}
 	}
@@ -29,7 +29,7 @@ func (s *SDP) floor() *sdpMedia {
 
 // newFloorLine shares the attributes of a model that has just the ones it needs.
 func newFloorLine(port uint16, p FloorParams, model sdpAttributes) sdpMedia {
-	m := sdpMedia{kind: sdpApplication, port: port, floor: p, protocol: sdpUDP, formats: floorFormats}
+	m := sdpMedia{kind: sdpApplication, port: port, isFloor: true, floor: p, protocol: sdpUDP, formats: floorFormats}
 	var buffer [160]byte
 	switch value := p.appendFmtp(buffer[:0]); {
 	case len(model) == 1 && model[0].Key == sdpFmtp && model[0].Value == string(value) && len(value) > 0:
@@ -82,7 +82,7 @@ func (s *SDP) WithFloor(p FloorParams) *SDP {
 	line := newFloorLine(floorPortBeside(speech.port), p, nil)
 	line.address = speech.address
 	c := s.clone()
-	if i := slices.IndexFunc(c.media, func(m sdpMedia) bool { return m.isFloor() }); i >= 0 {
+	if i := slices.IndexFunc(c.media, func(m sdpMedia) bool { return m.isFloor }); i >= 0 {
 		c.media[i] = line
 	} else {
 		c.media = append(c.media, line)

@@ -98,7 +98,7 @@ type sdpRole struct {
 }
 
 func (m *sdpMedia) role() sdpRole {
-	if m.isFloor() {
+	if m.isFloor {
 		return sdpRole{floor: true}
 	}
 	return sdpRole{kind: m.kind}

@@ -25,8 +25,8 @@ func ParseSDP(text string) (*SDP, error) {
 		return nil, fmt.Errorf("sdp: %w", err)
 	}
 	for i := range s.media {
-		if m := &s.media[i]; m.isFloor() {
-			m.protocol, m.floor = sdpUDP, parseFloorParams(m.fmtp(floorFormat))
+		if m := &s.media[i]; m.namesFloor() {
+			m.isFloor, m.protocol, m.floor = true, sdpUDP, parseFloorParams(m.fmtp(floorFormat))
 		}
 	}
 	return s, nil

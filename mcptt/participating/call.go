@@ -23,7 +23,7 @@ type state struct {
 
 	Session      session             `json:"session,omitzero"`
 	Message      engine.MessageRelay `json:"message,omitzero"`
-	Subscription subscription        `json:"subscription,omitzero"`
+	Subscription *subscription       `json:"subscription,omitempty"`
 }
 
 // Originate takes a first request from a user's client: an INVITE for a private (11.1.1.3.1.1),
@@ -96,7 +96,8 @@ func (s *state) step(r *engine.Run, ev mcptt.Event) error {
 	case s.Message.Waiting:
 		_, err := s.Message.Handle(r, ev)
 		return err
-	case s.Subscription.Active:
+	case s.Subscription.active():
+		s.Subscription = new(*s.Subscription)
 		return s.Subscription.handle(r, ev)
 	case ev.Timer == timerTNP1:
 		return s.noAnswer(r)
@@ -131,7 +132,7 @@ func (c Call) ID() mcptt.CallID {
 func (c Call) Ended() bool {
 	s := c.s
 	return s == nil || s.Client.State == engine.Closed && s.Network.State == engine.Closed &&
-		len(s.Session.Draining) == 0 && !s.Message.Waiting && !s.Subscription.Active
+		len(s.Session.Draining) == 0 && !s.Message.Waiting && !s.Subscription.active()
 }
 
 const kind engine.Kind = "participating"

@@ -100,6 +100,7 @@ func (s *state) originate(r *engine.Run, req *mcptt.Request) error {
 	case mcptt.MethodMessage:
 		return s.messageFromUser(r, req)
 	case mcptt.MethodSubscribe:
+		s.Subscription = new(subscription)
 		return s.Subscription.open(r, req)
 	}
 	if err := engine.Readable(req, mcptt.MethodInvite); err != nil {

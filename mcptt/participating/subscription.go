@@ -39,6 +39,8 @@ type subscription struct {
 	Until time.Time `json:"until,omitzero"`
 }
 
+func (s *subscription) active() bool { return s != nil && s.Active }
+
 func (s *subscription) open(r *engine.Run, req *mcptt.Request) error {
 	r.At(clauseSubscribe, "")
 	if err := engine.Readable(req, mcptt.MethodSubscribe); err != nil {

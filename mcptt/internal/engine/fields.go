@@ -87,9 +87,8 @@ func PassedOn(info *mime.Info) *mime.Info {
 	if info == nil {
 		return nil
 	}
-	var none mime.Info
 	out := *info
-	out.AccessToken, out.GroupKeys, out.Encrypted = none.AccessToken, none.GroupKeys, nil
+	out.AccessToken, out.GroupKeys, out.Encrypted = "", nil, nil
 	return &out
 }
 

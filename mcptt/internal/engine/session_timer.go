@@ -62,6 +62,9 @@ func (r *Run) sessionInterval() int {
 }
 
 func seconds(value string) (n int, params string, ok bool) {
+	if value == "" {
+		return 0, "", false
+	}
 	value, params = sipsyntax.CutParams(value)
 	parsed, ok := sipsyntax.Seconds(value)
 	return int(min(parsed, mostInterval)), params, ok

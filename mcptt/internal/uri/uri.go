@@ -96,6 +96,9 @@ func usual(s string) bool {
 
 // CutHeaders separates a URI from the header fields after its question mark.
 func CutHeaders(s string) (bare, headers string) {
+	if strings.IndexByte(s, '?') < 0 {
+		return s, ""
+	}
 	from := 0
 	if sipScheme(s) != "" {
 		from = strings.IndexByte(s, '@') + 1
