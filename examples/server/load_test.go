@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"net/netip"
 	"os"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
 
+	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -30,6 +32,7 @@ type relay func(b *testing.B, users netip.AddrPort) (netip.AddrPort, *server)
 // then in search of the highest rate that holds. Run it with -benchtime 1x.
 func BenchmarkLoad(b *testing.B) {
 	rate := setting(b, "MCPTT_LOAD_RATE", 500)
+	redisRate := setting(b, "MCPTT_LOAD_REDIS_RATE", 200)
 	steady := setting(b, "MCPTT_LOAD_SECONDS", 60)
 	probe := setting(b, "MCPTT_LOAD_PROBE_SECONDS", 5)
 	probes := setting(b, "MCPTT_LOAD_PROBES", 7)
@@ -39,21 +42,22 @@ func BenchmarkLoad(b *testing.B) {
 	}
 	for _, target := range []struct {
 		name  string
+		rate  int
 		relay relay
 	}{
-		{"memory", func(b *testing.B, users netip.AddrPort) (netip.AddrPort, *server) { return ours(b, users) }},
-		{"kamailio", func(b *testing.B, users netip.AddrPort) (netip.AddrPort, *server) {
+		{"memory", rate, func(b *testing.B, users netip.AddrPort) (netip.AddrPort, *server) { return ours(b, users) }},
+		{"kamailio", rate, func(b *testing.B, users netip.AddrPort) (netip.AddrPort, *server) {
 			at := freeAddr(b)
 			startKamailio(b, at, users, users)
 			return at, nil
 		}},
-		{"redis", func(b *testing.B, users netip.AddrPort) (netip.AddrPort, *server) {
+		{"redis", redisRate, func(b *testing.B, users netip.AddrPort) (netip.AddrPort, *server) {
 			return ours(b, users, "-redis", testenv.StartRedis(b).Addr)
 		}},
 	} {
-		b.Run(target.name+"/steady", func(b *testing.B) { holdSteady(b, target.relay, rate, steady) })
+		b.Run(target.name+"/steady", func(b *testing.B) { holdSteady(b, target.relay, target.rate, steady) })
 		if probes > 0 {
-			b.Run(target.name+"/highest", func(b *testing.B) { findHighest(b, target.relay, 2*rate, probe, probes) })
+			b.Run(target.name+"/highest", func(b *testing.B) { findHighest(b, target.relay, 2*target.rate, probe, probes) })
 		}
 	}
 }
@@ -124,4 +128,40 @@ func findHighest(b *testing.B, start relay, rate, seconds, probes int) {
 			rate = (held + failed) / 2
 		}
 	}
+}
+
+// BenchmarkRedisRoundTrips counts Redis's replies while a private call passes all three roles: from
+// the INVITE to the ACK, and from the BYE to the end. Run it with -benchtime 200x.
+func BenchmarkRedisRoundTrips(b *testing.B) {
+	addr := testenv.StartRedis(b).Addr
+	c, watcher := newCore(b), redis.NewClient(&redis.Options{Addr: addr})
+	defer watcher.Close()
+	s, counted := c.server("-redis", addr), 0
+	trips := func() int {
+		s.settled()
+		replies, err := strconv.Atoi(watcher.InfoMap(b.Context(), "stats").Item("Stats", "total_writes_processed"))
+		require.NoError(b, err)
+		since := replies - counted
+		counted = replies + 1 // the reply to this question
+		return since
+	}
+	var setUps, releases []int
+	trips()
+	for b.Loop() {
+		invite := c.Invite("full", "auto")
+		c.Send(s.addr, invite)
+		c.Answer("INVITE", 200)
+		ok := c.Final(invite)
+		c.Send(s.addr, c.Next("ACK", 1, ok))
+		time.Sleep(5 * time.Millisecond) // nothing answers an ACK
+		setUps = append(setUps, trips())
+		c.hangUp(s, ok)
+		time.Sleep(5 * time.Millisecond)
+		releases = append(releases, trips())
+	}
+	// The median leaves out the server's look for late timers, once a second.
+	median := func(counts []int) float64 { return float64(slices.Sorted(slices.Values(counts))[len(counts)/2]) }
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(median(setUps), "trips/set-up")
+	b.ReportMetric(median(releases), "trips/release")
 }

@@ -21,10 +21,10 @@ import (
 // core is the SIP core, with all users behind it.
 type core struct {
 	*rawsip.Peer
-	t *testing.T
+	t testing.TB
 }
 
-func newCore(t *testing.T) core { return core{rawsip.New(t, "TCP"), t} }
+func newCore(t testing.TB) core { return core{rawsip.New(t, "TCP"), t} }
 
 func (c core) server(args ...string) *server {
 	c.t.Helper()

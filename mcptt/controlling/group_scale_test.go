@@ -2,6 +2,7 @@ package controlling_test
 
 import (
 	"context"
+	"fmt"
 	"runtime"
 	"strconv"
 	"testing"
@@ -41,15 +42,21 @@ func groupWholeCall(tb testing.TB, members int) func() {
 	}
 }
 
+// BenchmarkGroupCall runs in an empty process, and beside the heap that a server has. Go lets a heap
+// reach 4 MiB before it collects, so in an empty process the small call is spared most of that work.
 func BenchmarkGroupCall(b *testing.B) {
-	for _, members := range []int{100, 1000} {
-		b.Run(strconv.Itoa(members), func(b *testing.B) {
-			call := groupWholeCall(b, members)
-			b.ReportAllocs()
-			for b.Loop() {
-				call()
-			}
-		})
+	for _, heapMiB := range []int{0, 64} {
+		for _, members := range []int{100, 1000} {
+			b.Run(fmt.Sprintf("heap=%dMiB/members=%d", heapMiB, members), func(b *testing.B) {
+				others := make([]byte, heapMiB<<20)
+				call := groupWholeCall(b, members)
+				b.ReportAllocs()
+				for b.Loop() {
+					call()
+				}
+				runtime.KeepAlive(others)
+			})
+		}
 	}
 }
 

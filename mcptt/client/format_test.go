@@ -1,0 +1,18 @@
+package client_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-go/engines/mcptt/client"
+	"github.com/mcptt-go/engines/mcptt/internal/enginetest"
+)
+
+func TestFormat1OpensWhole(t *testing.T) {
+	for _, stored := range enginetest.Fixtures(t, "testdata/format1.jsonl") {
+		var c client.Client
+		require.NoError(t, c.UnmarshalJSON(stored))
+		enginetest.RequireKept(t, stored, c)
+	}
+}
