@@ -56,7 +56,7 @@ type Decision struct {
 	// Status and Warning are those of the final response, where the verdict sends one.
 	Status  Status
 	Warning Warning
-	// Clause is the procedure that was entered, also when one that it calls gave the answer.
+	// Clause names the outermost procedure, even if a clause that it refers to decided.
 	Clause Clause
 	Step   Step
 	// Reason says in words why a request was refused.

@@ -1,5 +1,5 @@
-// Decide answers "what does this request get, and why?". It runs the one procedure that a SIP
-// request reaches in a deployment, and stops there. With -show it prints what the library
+// Decide explains a deployment's verdict on one SIP request. Only the first procedure on the
+// request's way is run, and nothing is sent. With -show it prints what the library
 // reads from a message or a configuration document instead.
 package main
 

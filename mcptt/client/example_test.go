@@ -11,12 +11,10 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// handset stands for the device: its audio ports, and its user's profile.
-type handset struct{ mcptt.PassThrough }
+var audio = mcptt.FixedMedia{At: mime.Endpoint{Host: "192.0.2.1", SpeechPort: 49170, FloorPort: 49172}}
 
-func (handset) Reserve(context.Context, mcptt.MediaReservation) (mime.Endpoint, error) {
-	return mime.Endpoint{Host: "192.0.2.1", SpeechPort: 49170, FloorPort: 49172}, nil
-}
+// handset holds its user's profile.
+type handset struct{}
 
 func (handset) Profile(context.Context, mcptt.UserID) (*mcptt.Profile, error) {
 	return &mcptt.Profile{Rights: []mcptt.Right{mcptt.AllowEmergencyGroupCall}}, nil
@@ -26,7 +24,7 @@ var env = &client.Env{
 	User: "sip:alice@mcptt.example", Public: "sip:alice@ims.example", ClientID: "urn:uuid:1",
 	Env: mcptt.Env{
 		Identities: mcptt.Identities{Originating: "sip:mcptt@as.example"},
-		Clock:      mcptt.ClockFunc(time.Now), Media: handset{}, Profiles: handset{},
+		Clock:      mcptt.ClockFunc(time.Now), Media: audio, Profiles: handset{},
 	},
 }
 

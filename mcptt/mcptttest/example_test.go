@@ -3,6 +3,7 @@ package mcptttest_test
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
@@ -56,4 +57,26 @@ func ExampleNetwork() {
 	// established established
 	// driver -> originating: INVITE (private, to signaller)  [11.1.1.2.1.1 step 17]
 	// <nil> <nil>
+}
+
+// Lose the callee's INVITE, and see what the caller is told.
+func ExampleNetwork_intercept() {
+	system := mcptttest.NewSystem()
+	ann, bob := system.AddUser("ann", mcptt.AllowPrivateCall), system.AddUser("bob", mcptt.AllowPrivateCallParticipation)
+	network := mcptttest.NewNetwork(system)
+	network.Intercept = func(h *mcptttest.Hop) mcptttest.Fate {
+		if h.From == "terminating" && h.Is(mcptt.MethodInvite) {
+			return mcptttest.Drop
+		}
+		return mcptttest.Deliver
+	}
+
+	network.Phone(ann).Do(client.PrivateCall{To: bob.ID})
+	network.Advance(10 * time.Minute)
+
+	fmt.Println(network.Phone(ann).Last(mcptt.NoticeFailed))
+	fmt.Println(len(network.Phone(bob).Notices), network.Err(), network.Idle())
+	// Output:
+	// failed #1 private sip:bob@mcptt.example.org 408 true
+	// 0 <nil> <nil>
 }

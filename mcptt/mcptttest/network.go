@@ -211,10 +211,10 @@ func (n *Network) destination(from *party, out node.Outbound) *party {
 		return nil
 	}
 	var to *party
-	switch {
-	case out.To == node.Self:
+	switch out.To {
+	case node.Self:
 		to = from
-	case out.To == node.Users:
+	case node.Users:
 		to = n.phoneAt(mcptt.PublicID(req.URI))
 	default:
 		for _, s := range n.servers {

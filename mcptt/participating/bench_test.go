@@ -10,6 +10,8 @@ import (
 	stdmime "mime"
 	"mime/multipart"
 	"os"
+	"runtime"
+	"sync"
 	"testing"
 
 	"github.com/emiago/sipgo/sip"
@@ -60,26 +62,39 @@ func BenchmarkOriginateWire(b *testing.B) {
 }
 
 // BenchmarkOriginateUsers has each call come from another user, in an order that no cache foresees.
+// The last two cases share a heap, so they differ in their look-ups and not in the collector's work.
 func BenchmarkOriginateUsers(b *testing.B) {
-	for _, users := range []int{1_000, 1_000_000} {
-		b.Run(fmt.Sprint(users), func(b *testing.B) {
-			system := benchSystem()
-			for i := range users {
-				system.AddUser(fmt.Sprintf("u%07d", i), mcptt.AllowPrivateCall, mcptt.AllowAutomaticCommencement)
-			}
-			const asserted = "P-Asserted-Identity: <sip:"
-			wire := bytes.Replace(plainInvite(b), []byte(asserted+"full"), []byte(asserted+"u0000000"), 1)
-			digits := wire[bytes.Index(wire, []byte(asserted))+len(asserted)+1:][:7]
-			b.ReportAllocs()
-			for user := 0; b.Loop(); user = (user + 611_953) % users {
-				for i, rest := len(digits)-1, user; i >= 0; i, rest = i-1, rest/10 {
-					digits[i] = '0' + byte(rest%10)
-				}
-				if _, err := originateWire(system.Env, wire, make([]byte, 0, 2048)); err != nil {
-					b.Fatal(err)
-				}
-			}
-		})
+	const few, many = 1_000, 1_000_000
+	small := systemOf(few)
+	b.Run("thousand", func(b *testing.B) { originateFromEach(b, small.Env, few) })
+	large := sync.OnceValue(func() *mcptttest.System { return systemOf(many) })
+	b.Run("million", func(b *testing.B) { originateFromEach(b, large().Env, many) })
+	b.Run("thousand-beside-million", func(b *testing.B) {
+		defer runtime.KeepAlive(large())
+		originateFromEach(b, small.Env, few)
+	})
+}
+
+func systemOf(users int) *mcptttest.System {
+	system := benchSystem()
+	for i := range users {
+		system.AddUser(fmt.Sprintf("u%07d", i), mcptt.AllowPrivateCall, mcptt.AllowAutomaticCommencement)
+	}
+	return system
+}
+
+func originateFromEach(b *testing.B, env *mcptt.Env, users int) {
+	const asserted = "P-Asserted-Identity: <sip:"
+	wire := bytes.Replace(plainInvite(b), []byte(asserted+"full"), []byte(asserted+"u0000000"), 1)
+	digits := wire[bytes.Index(wire, []byte(asserted))+len(asserted)+1:][:7]
+	b.ReportAllocs()
+	for user := 0; b.Loop(); user = (user + 611_953) % users {
+		for i, rest := len(digits)-1, user; i >= 0; i, rest = i-1, rest/10 {
+			digits[i] = '0' + byte(rest%10)
+		}
+		if _, err := originateWire(env, wire, make([]byte, 0, 2048)); err != nil {
+			b.Fatal(err)
+		}
 	}
 }
 

@@ -42,7 +42,8 @@ func (set *Set) Has(c byte) bool { return set[c] != 0 }
 // Span returns how many bytes at the start of s are members.
 func (set *Set) Span(s string) int {
 	n := 0
-	for ; n < len(s)-3 && set[s[n]]&set[s[n+1]]&set[s[n+2]]&set[s[n+3]] != 0; n += 4 {
+	for n < len(s)-3 && set[s[n]]&set[s[n+1]]&set[s[n+2]]&set[s[n+3]] != 0 {
+		n += 4
 	}
 	for n < len(s) && set[s[n]] != 0 {
 		n++

@@ -1,7 +1,6 @@
 package simulation
 
 import (
-	"context"
 	"fmt"
 	"strings"
 
@@ -64,7 +63,7 @@ func (u *user) compareDecoded(state client.Client, step func(client.Client, *cli
 	}
 	outcome := func(c client.Client) string {
 		env := u.env
-		env.IDs, env.Media = new(mcptttest.IDs), fixedPlane{}
+		env.IDs, env.Media = new(mcptttest.IDs), mcptt.FixedMedia{At: mime.Endpoint{Host: "192.0.2.1", SpeechPort: 20000, FloorPort: 20002}}
 		if env.Keys != nil {
 			env.Keys = new(fakeKeys)
 		}
@@ -86,10 +85,4 @@ func describeOutcome(d mcptt.Decision, next client.Client, failure error) string
 		}
 	}
 	return string(text)
-}
-
-type fixedPlane struct{ mcptt.PassThrough }
-
-func (fixedPlane) Reserve(context.Context, mcptt.MediaReservation) (mime.Endpoint, error) {
-	return mime.Endpoint{Host: "192.0.2.1", SpeechPort: 20000, FloorPort: 20002}, nil
 }
