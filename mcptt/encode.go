@@ -73,7 +73,7 @@ func eachField(header Header, body *mime.Body, yield func(name, value string)) {
 		if header.Get("Content-Disposition") == "" {
 			yield("Content-Disposition", "recipient-list")
 		}
-		if id := contentID(body.List.ContentID); id != "" && header.Get("Content-ID") == "" {
+		if id := sipsyntax.ContentID(body.List.ContentID); id != "" && header.Get("Content-ID") == "" {
 			yield("Content-ID", "<"+id+">")
 		}
 	}

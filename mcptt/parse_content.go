@@ -61,7 +61,7 @@ func (l Limits) decode(header Header, content string) (Header, mime.Body, *Fault
 		return header, mime.Body{}, &Fault{StatusBadRequest, err.Error()}
 	}
 	if body.List != nil && body.List.ContentID == "" {
-		body.List.ContentID = contentID(fields.id)
+		body.List.ContentID = sipsyntax.ContentID(fields.id)
 	}
 	return header, body, nil
 }
@@ -97,14 +97,4 @@ func takeContentFields(header Header) (Header, contentFields) {
 		kept++
 	}
 	return header[:kept], c
-}
-
-// contentID drops the angle brackets, and whatever could break out of them.
-func contentID(value string) string {
-	return strings.Map(func(c rune) rune {
-		if c <= ' ' || c == 0x7f || c == '<' || c == '>' {
-			return -1
-		}
-		return c
-	}, value)
 }

@@ -59,20 +59,8 @@ func Private(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Dec
 
 // Step takes a later event.
 func (c PrivateCall) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, PrivateCall, error) {
-	var s privateState
-	if c.s != nil {
-		s = *c.s
-	}
-	r := new(engine.Run)
-	err := r.Resume(ctx, env, s.ID, ev)
-	if err == nil {
-		err = s.step(r, ev)
-	}
-	d, keep, err := r.Finish(err)
-	if !keep {
-		return d, c, err
-	}
-	return d, PrivateCall{&s}, nil
+	d, s, err := engine.Next(ctx, env, c.ID(), c.s, ev, (*privateState).step)
+	return d, PrivateCall{s}, err
 }
 
 func (s *privateState) step(r *engine.Run, ev mcptt.Event) error {

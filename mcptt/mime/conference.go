@@ -54,8 +54,10 @@ var (
 	readEndpointStatus = oneOf(Connected, Disconnected, Disconnecting, Pending, DialingOut, DialingIn, Alerting, OnHold, MutedViaFocus)
 )
 
+var conferenceRoot = xmlscan.NewRoot(conferenceSpace, "conference-info")
+
 func decodeConference(doc document) (*Conference, error) {
-	r := doc.tree(conferenceSpace, "conference-info")
+	r := doc.tree(conferenceRoot)
 	state := r.attr(r.root, "state", anyText)
 	c := &Conference{
 		Entity:  URI(r.attr(r.root, "entity", readURI)),

@@ -36,10 +36,10 @@ type treeReader struct {
 	err        error
 }
 
-func (d document) tree(space, root string) *treeReader {
+func (d document) tree(root *xmlscan.Root) *treeReader {
 	r := &treeReader{maxEntries: d.limits.Entries}
 	var s xmlscan.Scanner
-	if d.open(&s, xmlscan.NewRoot(space, root)) {
+	if d.open(&s, root) {
 		r.root = s.Tree()
 	}
 	r.err = scanError(&s)

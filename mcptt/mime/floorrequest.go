@@ -41,8 +41,10 @@ func (f *FloorRequest) UnmarshalText(text []byte) error {
 
 const floorRequestSpace = "urn:3gpp:ns:mcpttFloorRequest:1.0"
 
+var floorRequestRoot = xmlscan.NewRoot(floorRequestSpace, "mcptt-floor-request")
+
 func decodeFloorRequest(doc document) (*FloorRequest, error) {
-	r := doc.tree(floorRequestSpace, "mcptt-floor-request")
+	r := doc.tree(floorRequestRoot)
 	value := func(read valueReader, path ...string) string {
 		return r.value(r.root, floorRequestSpace, read, path...)
 	}

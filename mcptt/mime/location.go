@@ -95,8 +95,10 @@ const (
 	reportOpening = `<Report ReportType="`
 )
 
+var locationRoot = xmlscan.NewRoot(locationSpace, "location-info")
+
 func decodeLocation(doc document) (*Location, error) {
-	r := doc.tree(locationSpace, "location-info")
+	r := doc.tree(locationRoot)
 	if r.err != nil {
 		return nil, r.err
 	}

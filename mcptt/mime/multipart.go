@@ -108,7 +108,7 @@ func (d *bodyDecoder) headedPart(part string, depth int) error {
 	default:
 		return fmt.Errorf("multipart: part %d: unsupported Content-Transfer-Encoding %.40q", d.parts, h.encoding)
 	}
-	return d.part(h.contentType, strings.Map(contentIDRune, h.contentID), content, depth)
+	return d.part(h.contentType, sipsyntax.ContentID(h.contentID), content, depth)
 }
 
 // cutUsualPartHeader knows the headers that nearly all parts have, and returns "" for any other.
@@ -154,13 +154,12 @@ func cutPartHeader(part string) (h partHeader, content string, err error) {
 }
 
 func (h *partHeader) field(name string) *string {
-	is := func(want string) bool { return name == want || len(name) == len(want) && strings.EqualFold(name, want) }
 	switch {
-	case is("Content-Type"), is("c"):
+	case sipsyntax.Is(name, "Content-Type"), sipsyntax.Is(name, "c"):
 		return &h.contentType
-	case is("Content-ID"):
+	case sipsyntax.Is(name, "Content-ID"):
 		return &h.contentID
-	case is("Content-Transfer-Encoding"):
+	case sipsyntax.Is(name, "Content-Transfer-Encoding"):
 		return &h.encoding
 	}
 	return nil
@@ -182,14 +181,6 @@ func cutField(s string) (field, rest string) {
 }
 
 var unfolder = strings.NewReplacer("\r\n", "", "\n", "")
-
-// contentIDRune drops the angle brackets, and whatever could break out of them.
-func contentIDRune(r rune) rune {
-	if r <= ' ' || r == 0x7F || r == '<' || r == '>' {
-		return -1
-	}
-	return r
-}
 
 // boundary returns one that no part can imitate. A delimiter starts a line; the XML that we
 // write is one line, and each SDP line starts with a letter. That leaves the opaque parts,
@@ -228,7 +219,7 @@ func appendPartHeader(dst []byte, boundary, contentType, contentID string) []byt
 	dst = append(append(dst, "--"...), boundary...)
 	dst = append(append(append(dst, "\r\nContent-Type: "...), contentType...), "\r\n"...)
 	if contentID != "" {
-		dst = appendAll(dst, "Content-ID: <", strings.Map(contentIDRune, contentID), ">\r\n")
+		dst = appendAll(dst, "Content-ID: <", sipsyntax.ContentID(contentID), ">\r\n")
 	}
 	return dst
 }

@@ -78,8 +78,10 @@ var (
 	readAliasState        = oneOf(Activating, Activated, Deactivating, TakeOverPossible)
 )
 
+var presenceRoot = xmlscan.NewRoot(presenceSpace, "presence")
+
 func decodePresence(doc document) (*Presence, error) {
-	r := doc.tree(presenceSpace, "presence")
+	r := doc.tree(presenceRoot)
 	p := &Presence{
 		Entity:             URI(r.attr(r.root, "entity", readURI)),
 		PublicationID:      r.value(r.root, affiliationSpace, anyText, "p-id"),

@@ -46,8 +46,10 @@ func readAnswerMode(text string) (string, bool) {
 	return "", false
 }
 
+var settingsRoot = xmlscan.NewRoot(settingsSpace, "poc-settings")
+
 func decodeSettings(doc document) (*Settings, error) {
-	r, settings := doc.tree(settingsSpace, "poc-settings"), new(Settings)
+	r, settings := doc.tree(settingsRoot), new(Settings)
 	seen := map[ClientID]SettingsEntity{}
 	for e := range r.root.All(settingsSpace, "entity") {
 		if !r.count(e) {

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/mcptt-go/engines/mcptt/internal/ascii"
 )
 
 // A valueReader checks trimmed text against one of the schemas' simple types, and returns
@@ -115,7 +117,7 @@ func readURI(text string) (string, bool) {
 			return "", false
 		case c == '#':
 			fragments++
-		case c == '%' && (i+2 >= len(text) || !isHexDigit(text[i+1]) || !isHexDigit(text[i+2])):
+		case c == '%' && !ascii.IsEscape(text[i:]):
 			return "", false
 		}
 	}
@@ -136,5 +138,3 @@ func validURIStart(text string) bool {
 	authority, _, _ = strings.Cut(authority, "/")
 	return u.User == nil || strings.Count(authority, "@") == 1
 }
-
-func isHexDigit(c byte) bool { return '0' <= c && c <= '9' || 'a' <= c|0x20 && c|0x20 <= 'f' }

@@ -75,20 +75,8 @@ func begin(ctx context.Context, env *mcptt.Env, req *mcptt.Request, procedure fu
 // Step takes a later event. A pre-established session also takes, on mcptt.NewLeg, a REFER to
 // its identity (11.1.1.3.1.2) and a terminating INVITE that it [Call.Carries].
 func (c Call) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, Call, error) {
-	var s state
-	if c.s != nil {
-		s = *c.s
-	}
-	r := new(engine.Run)
-	err := r.Resume(ctx, env, s.ID, ev)
-	if err == nil {
-		err = s.step(r, ev)
-	}
-	d, keep, err := r.Finish(err)
-	if !keep {
-		return d, c, err
-	}
-	return d, Call{&s}, nil
+	d, s, err := engine.Next(ctx, env, c.ID(), c.s, ev, (*state).step)
+	return d, Call{s}, err
 }
 
 func (s *state) step(r *engine.Run, ev mcptt.Event) error {

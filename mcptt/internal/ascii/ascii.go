@@ -67,3 +67,10 @@ func Printable(s string) int {
 	}
 	return n
 }
+
+var hexDigits = Of(Digits + "abcdefABCDEF")
+
+// IsEscape reports whether s starts with a percent sign and two hexadecimal digits.
+func IsEscape(s string) bool {
+	return len(s) >= 3 && s[0] == '%' && hexDigits.Has(s[1]) && hexDigits.Has(s[2])
+}

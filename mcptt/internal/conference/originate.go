@@ -174,14 +174,19 @@ func (f *Focus) startPrearranged(a *applicant, doc *mcptt.Group) error {
 	return f.InviteAll(append(guests, constituents...), by)
 }
 
-func (f *Focus) joinPrearranged(a *applicant) error {
-	if err := a.mayJoin("join", mcptt.WarnMayNotJoinGroupCall); err != nil {
-		return err
+// joiner opens the leg of an applicant who may join, and for whom there is room.
+func (f *Focus) joiner(a *applicant, refusal mcptt.Warning) (p *Party, err error) {
+	if err := a.mayJoin("join", refusal); err != nil {
+		return p, err
 	}
 	if err := f.roomFor("participants", a.user); err != nil {
-		return err
+		return p, err
 	}
-	p, err := f.incoming(a)
+	return f.incoming(a)
+}
+
+func (f *Focus) joinPrearranged(a *applicant) error {
+	p, err := f.joiner(a, mcptt.WarnMayNotJoinGroupCall)
 	if err != nil {
 		return err
 	}
@@ -191,13 +196,7 @@ func (f *Focus) joinPrearranged(a *applicant) error {
 // enterChat joins a chat call, and creates it for its first participant. It is our choice that
 // a chat call needs the right to join (6.3.5.3).
 func (f *Focus) enterChat(a *applicant, doc *mcptt.Group) error {
-	if err := a.mayJoin("join", mcptt.WarnMayNotJoinChat); err != nil {
-		return err
-	}
-	if err := f.roomFor("participants", a.user); err != nil {
-		return err
-	}
-	p, err := f.incoming(a)
+	p, err := f.joiner(a, mcptt.WarnMayNotJoinChat)
 	if err != nil {
 		return err
 	}

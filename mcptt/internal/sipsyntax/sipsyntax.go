@@ -143,6 +143,16 @@ func Quote(text string) string {
 	return b.String()
 }
 
+// ContentID drops the angle brackets of a Content-ID value, and whatever could break out of them.
+func ContentID(value string) string {
+	return strings.Map(func(c rune) rune {
+		if c <= ' ' || c == 0x7f || c == '<' || c == '>' {
+			return -1
+		}
+		return c
+	}, value)
+}
+
 // IsToken reports whether s is a token of RFC 3261 section 25.1.
 func IsToken(s string) bool { return s != "" && tokenChars.Span(s) == len(s) }
 

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/mcptt-go/engines/mcptt/internal/ascii"
 )
 
 // significant are the parameters that tell two URIs apart even when only one has them.
@@ -105,7 +107,7 @@ func resolveEscapes(s string) string {
 	}
 	var b strings.Builder
 	for i := 0; i < len(s); i++ {
-		if s[i] != '%' || i+2 >= len(s) || !hex(s[i+1]) || !hex(s[i+2]) {
+		if !ascii.IsEscape(s[i:]) {
 			b.WriteByte(s[i])
 			continue
 		}

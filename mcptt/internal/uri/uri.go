@@ -68,7 +68,7 @@ func Valid(s string) bool {
 		if i += unescaped.Span(s[i:]); i == len(s) {
 			break
 		}
-		if s[i] != '%' || i+2 >= len(s) || !hex(s[i+1]) || !hex(s[i+2]) {
+		if !ascii.IsEscape(s[i:]) {
 			return false
 		}
 	}
@@ -152,4 +152,3 @@ func param(params, name string) (string, bool) {
 
 func letter(c byte) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' }
 func digit(c byte) bool  { return '0' <= c && c <= '9' }
-func hex(c byte) bool    { return digit(c) || 'a' <= c|0x20 && c|0x20 <= 'f' }
