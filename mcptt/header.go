@@ -4,7 +4,7 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 )
 
 // Field is one SIP header field.

@@ -10,9 +10,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/engines/internal/testenv"
+	"github.com/mcptt-go/engines/internal/sipsyntax"
+	"github.com/mcptt-go/engines/internal/testrig/testenv"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/engines/internal/testenv"
+	"github.com/mcptt-go/engines/internal/testrig/testenv"
 	"github.com/mcptt-go/engines/mcptt"
 )
 

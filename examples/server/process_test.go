@@ -20,8 +20,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/engines/internal/rawsip"
-	"github.com/mcptt-go/engines/internal/testenv"
+	"github.com/mcptt-go/engines/internal/testrig/rawsip"
+	"github.com/mcptt-go/engines/internal/testrig/testenv"
 )
 
 // asServer makes the test binary run main, so that a test can signal and kill a real server.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/mcptt-go/engines/internal/rawsip"
+	"github.com/mcptt-go/engines/internal/testrig/rawsip"
 )
 
 func TestSIPp(t *testing.T) {

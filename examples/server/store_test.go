@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/engines/internal/rawsip"
-	"github.com/mcptt-go/engines/internal/testenv"
+	"github.com/mcptt-go/engines/internal/testrig/rawsip"
+	"github.com/mcptt-go/engines/internal/testrig/testenv"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/store"
 	"github.com/mcptt-go/engines/mcptt/store/storetest"

@@ -5,8 +5,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-go/engines/internal/testrig/enginetest"
 	"github.com/mcptt-go/engines/mcptt/client"
-	"github.com/mcptt-go/engines/mcptt/internal/enginetest"
 )
 
 func TestFormat1OpensWhole(t *testing.T) {

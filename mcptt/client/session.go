@@ -3,9 +3,9 @@ package client
 import (
 	"time"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

@@ -10,8 +10,8 @@ package config
 import (
 	"fmt"
 
+	"github.com/mcptt-go/engines/internal/xmlscan"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
 )
 
 const (

@@ -1,8 +1,8 @@
 package config
 
 import (
+	"github.com/mcptt-go/engines/internal/xmlscan"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

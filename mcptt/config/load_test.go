@@ -14,7 +14,7 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/mcptt-go/engines/internal/testenv"
+	"github.com/mcptt-go/engines/internal/testrig/testenv"
 	"github.com/mcptt-go/engines/mcptt"
 )
 

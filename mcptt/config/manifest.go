@@ -4,8 +4,8 @@ import (
 	"encoding/json"
 	"strings"
 
+	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/uri"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

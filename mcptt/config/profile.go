@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-go/engines/internal/uri"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/uri"
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
 )
 
 func (r *reader) profile(e *xmlscan.Element) *mcptt.Profile {

@@ -4,8 +4,8 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/mcptt-go/engines/internal/xmlscan"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
 )
 
 func (r *reader) service(e *xmlscan.Element) *mcptt.ServiceConfig {

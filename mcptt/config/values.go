@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/engines/mcptt/internal/uri"
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/uri"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // elements is a selection from a document. The schemas let most containers repeat.

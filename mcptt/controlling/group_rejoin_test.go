@@ -7,8 +7,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	ct "github.com/mcptt-go/engines/internal/testrig/conferencetest"
 	"github.com/mcptt-go/engines/mcptt"
-	ct "github.com/mcptt-go/engines/mcptt/internal/conference/conferencetest"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	ct "github.com/mcptt-go/engines/internal/testrig/conferencetest"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/controlling"
-	ct "github.com/mcptt-go/engines/mcptt/internal/conference/conferencetest"
 )
 
 func groupNames(n int) []string {

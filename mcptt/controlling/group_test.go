@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	ct "github.com/mcptt-go/engines/internal/testrig/conferencetest"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/controlling"
-	ct "github.com/mcptt-go/engines/mcptt/internal/conference/conferencetest"
 )
 
 func groupTry(w *ct.World, req *mcptt.Request) error {

@@ -3,9 +3,9 @@ package controlling
 import (
 	"context"
 
+	"github.com/mcptt-go/engines/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/uri"
 	"github.com/mcptt-go/engines/mcptt/mikeysakke/internal/mikey"
 )
 

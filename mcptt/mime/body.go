@@ -6,7 +6,7 @@ import (
 	"log/slog"
 	"strings"
 
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 )
 
 // Body is the content of one SIP message. A nil field is a part that is absent.

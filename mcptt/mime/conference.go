@@ -4,7 +4,7 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // Conference is the conference-info body: who is in a call (RFC 4575).

@@ -3,7 +3,7 @@ package mime
 import (
 	"slices"
 
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // Extension is an XML element that is passed on without being understood. Only decoding makes

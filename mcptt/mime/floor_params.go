@@ -3,8 +3,8 @@ package mime
 import (
 	"strconv"
 
-	"github.com/mcptt-go/engines/mcptt/internal/ascii"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+	"github.com/mcptt-go/engines/internal/ascii"
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 )
 
 // FloorParams are the parameters of an SDP floor control line (TS 24.380 clauses 12 and 14,

@@ -3,7 +3,7 @@ package mime
 import (
 	"math"
 
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // FloorRequest is the body in which a non-controlling function tells the controlling function

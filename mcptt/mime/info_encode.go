@@ -3,7 +3,7 @@ package mime
 import (
 	"slices"
 
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // MarshalText returns the mcptt-info document, access token included.

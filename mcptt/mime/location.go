@@ -6,7 +6,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // Coordinate is a latitude or longitude in the 24 bits of TS 23.032.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/sipsyntax"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // Type is a media type in lower case, without parameters.

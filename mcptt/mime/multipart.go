@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/sipsyntax"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 const (

@@ -3,7 +3,7 @@ package mime
 import (
 	"time"
 
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // Presence is the PIDF body (RFC 3863) with MCPTT's affiliations and functional aliases.

@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/engines/internal/testenv"
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/testrig/testenv"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // sample decodes an XML sample, or the body of a SIP one, and checks that it survives rewriting.

@@ -3,7 +3,7 @@ package mime
 import (
 	"errors"
 
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // ResourceList names the users that a request is for (RFC 4826, RFC 5366).

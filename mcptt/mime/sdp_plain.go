@@ -7,7 +7,7 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"github.com/mcptt-go/engines/mcptt/internal/ascii"
+	"github.com/mcptt-go/engines/internal/ascii"
 )
 
 // plainSDP reads the form that nearly every sender writes: printable ASCII, CRLF line ends, single

@@ -3,7 +3,7 @@ package mime
 import (
 	"strings"
 
-	"github.com/mcptt-go/engines/mcptt/internal/xmlscan"
+	"github.com/mcptt-go/engines/internal/xmlscan"
 )
 
 // Settings is the poc-settings body, in which clients publish how they answer (RFC 4354).

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/engines/mcptt/internal/ascii"
+	"github.com/mcptt-go/engines/internal/ascii"
 )
 
 // A valueReader checks trimmed text against one of the schemas' simple types, and returns

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 
-	"github.com/mcptt-go/engines/mcptt/internal/uri"
+	"github.com/mcptt-go/engines/internal/uri"
 )
 
 // URI is an identity as it was written. Compare two with [URI.Equal], not with ==.

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // dialog is the RFC 3261 state of one leg. A stored one is never changed: an event changes a copy.

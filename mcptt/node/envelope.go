@@ -4,8 +4,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // envelope is what RFC 3261 identifies a message's dialog and transaction by.

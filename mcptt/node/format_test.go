@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-go/engines/internal/testrig/enginetest"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/enginetest"
 	"github.com/mcptt-go/engines/mcptt/node"
 	"github.com/mcptt-go/engines/mcptt/store"
 )

@@ -10,11 +10,11 @@ import (
 	"maps"
 	"time"
 
+	"github.com/mcptt-go/engines/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
 	"github.com/mcptt-go/engines/mcptt/controlling"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt/noncontrolling"
 	"github.com/mcptt-go/engines/mcptt/participating"
 	"github.com/mcptt-go/engines/mcptt/store"

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/store"
 )
 

@@ -7,9 +7,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	ct "github.com/mcptt-go/engines/internal/testrig/conferencetest"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/controlling"
-	ct "github.com/mcptt-go/engines/mcptt/internal/conference/conferencetest"
 	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/noncontrolling"
 )

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 func isContact(f mcptt.Field) bool { return f.Is("Contact") || f.Is("m") }

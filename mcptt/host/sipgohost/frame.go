@@ -11,8 +11,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // defaultMessageBytes is that of mcptt.Limits.

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/engines/internal/rawsip"
+	"github.com/mcptt-go/engines/internal/testrig/rawsip"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
 	"github.com/mcptt-go/engines/mcptt/mcptttest"

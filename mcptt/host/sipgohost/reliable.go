@@ -8,8 +8,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // maxWaiting bounds the provisional responses that wait for a PRACK. Later ones are left out.

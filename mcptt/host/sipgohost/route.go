@@ -9,9 +9,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // hopFor picks where a request goes: in a dialog, where its route or target says if that is

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/engines/internal/rawsip"
+	"github.com/mcptt-go/engines/internal/testrig/rawsip"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/node"
 )

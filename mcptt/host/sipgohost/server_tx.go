@@ -6,8 +6,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-go/engines/internal/rawsip"
+	"github.com/mcptt-go/engines/internal/testrig/rawsip"
 )
 
 func TestPeerThatNeverReadsHoldsUpNobody(t *testing.T) {

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

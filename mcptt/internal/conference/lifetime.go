@@ -1,9 +1,9 @@
 package conference
 
 import (
+	"github.com/mcptt-go/engines/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

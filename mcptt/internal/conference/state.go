@@ -9,9 +9,9 @@ package conference
 import (
 	"time"
 
+	"github.com/mcptt-go/engines/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

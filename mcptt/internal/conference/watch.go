@@ -6,10 +6,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/engines/internal/pmap"
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/pmap"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

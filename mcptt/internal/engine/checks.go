@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/uri"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

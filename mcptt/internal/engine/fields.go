@@ -3,8 +3,8 @@ package engine
 import (
 	"slices"
 
+	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/uri"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

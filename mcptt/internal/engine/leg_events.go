@@ -1,9 +1,9 @@
 package engine
 
 import (
+	"github.com/mcptt-go/engines/internal/sipsyntax"
+	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
-	"github.com/mcptt-go/engines/mcptt/internal/uri"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // Lease is how long a record that belongs to a call outlives a call that vanished without

@@ -9,9 +9,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-go/engines/internal/testrig/enginetest"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/internal/enginetest"
 	"github.com/mcptt-go/engines/mcptt/mcptttest"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 )
 
 // Refresher is a side of one transaction, as the refresher parameter names it.

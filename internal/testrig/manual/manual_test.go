@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-var module = os.DirFS("../..")
+var module = os.DirFS("../../..")
 
 func read(t *testing.T, name string) string {
 	t.Helper()
@@ -49,7 +49,7 @@ func captures(pattern, text string) (found []string) {
 func TestTheReadmesCodeIsTheExample(t *testing.T) {
 	snippets := captures("(?s)```go\n(.*?)```", read(t, "README.md"))
 	require.Len(t, snippets, 1)
-	require.Contains(t, strings.ReplaceAll(read(t, "internal/manual/readme_test.go"), "\n\t", "\n"), snippets[0])
+	require.Contains(t, strings.ReplaceAll(read(t, "internal/testrig/manual/readme_test.go"), "\n\t", "\n"), snippets[0])
 }
 
 func TestLinksLeadSomewhere(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mcptt-go/engines/mcptt/internal/ascii"
+	"github.com/mcptt-go/engines/internal/ascii"
 )
 
 // significant are the parameters that tell two URIs apart even when only one has them.

@@ -5,8 +5,17 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+const (
+	mcpttTag = ";+g.3gpp.mcptt"
+	icsiTag  = `;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
+)
+
+var (
+	acceptMCPTT = mcptt.Field{Name: "Accept-Contact", Value: "*" + mcpttTag + ";require;explicit"}
+	acceptICSI  = mcptt.Field{Name: "Accept-Contact", Value: "*" + icsiTag + ";require;explicit"}
 )
 
 var remote = mime.Endpoint{Host: "192.0.2.9", SpeechPort: 30000, FloorPort: 30002}
@@ -25,8 +34,8 @@ var (
 	Broadcast     = WithInfo(func(i *mime.Info) { i.Broadcast = mime.True })
 	Chat          = WithInfo(func(i *mime.Info) { i.SessionType = mime.Chat })
 	WithoutSpeech = Option(func(r *mcptt.Request) { r.Body.SDP = mime.NewOffer("PCMU", remote, nil) })
-	WithoutMCPTT  = WithHeader("Accept-Contact", engine.AcceptICSI.Value)
-	WithoutICSI   = WithHeader("Accept-Contact", engine.AcceptMCPTT.Value)
+	WithoutMCPTT  = WithHeader("Accept-Contact", acceptICSI.Value)
+	WithoutICSI   = WithHeader("Accept-Contact", acceptMCPTT.Value)
 )
 
 // WithInfo changes the mcptt-info.
@@ -53,14 +62,14 @@ func apply(req *mcptt.Request, options []Option) *mcptt.Request {
 }
 
 func contact() mcptt.Field {
-	return mcptt.Field{Name: "Contact", Value: engine.Contact("sip:peer@192.0.2.9")}
+	return mcptt.Field{Name: "Contact", Value: "<sip:peer@192.0.2.9>" + mcpttTag + icsiTag}
 }
 
 // Invite is a user's INVITE for Team, as a participating function passes it on. It asks for the floor.
 func Invite(name string, options ...Option) *mcptt.Request {
 	return apply(&mcptt.Request{
 		Method: mcptt.MethodInvite, URI: Controlling,
-		Header: mcptt.Header{contact(), engine.AcceptMCPTT, engine.AcceptICSI, {Name: "Supported", Value: "timer"}},
+		Header: mcptt.Header{contact(), acceptMCPTT, acceptICSI, {Name: "Supported", Value: "timer"}},
 		Body: mime.Body{
 			SDP:  mime.NewOffer(mime.AMRWB, remote, &mime.FloorParams{ImplicitRequest: true}),
 			Info: &mime.Info{SessionType: mime.Prearranged, RequestURI: mcptt.URI(Team), CallingUser: mcptt.URI(User(name))},
@@ -70,8 +79,8 @@ func Invite(name string, options ...Option) *mcptt.Request {
 
 // PartnerInvite is the primary system's INVITE of Team into Temporary.
 func PartnerInvite(caller string, options ...Option) *mcptt.Request {
-	req := Invite(caller, WithURI(NonControlling), WithHeader("Contact", engine.FocusContact("sip:focus@primary.example.net")))
-	req.Header = append(req.Header, engine.Asserted(Primary))
+	req := Invite(caller, WithURI(NonControlling), WithHeader("Contact", "<sip:focus@primary.example.net>"+mcpttTag+icsiTag+";isfocus"))
+	req.Header = append(req.Header, mcptt.Field{Name: "P-Asserted-Identity", Value: "<" + string(Primary) + ">"})
 	req.Body.Info.CallingGroup = mcptt.URI(Temporary)
 	return apply(req, options)
 }
@@ -162,7 +171,10 @@ func (w *World) Message(want string) (mcptt.Header, mime.Body) {
 func (w *World) Info(want string) mime.Info {
 	w.t.Helper()
 	_, body := w.Message(want)
-	return engine.Info(body)
+	if body.Info == nil {
+		return mime.Info{}
+	}
+	return *body.Info
 }
 
 // Decided checks the last verdict, as action, status/warning, clause and step: "reject 403/120 10.1.1.4.5.1 8".

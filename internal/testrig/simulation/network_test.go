@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt/mcptttest"
 	"github.com/mcptt-go/engines/mcptt/node"
 )

@@ -14,7 +14,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt/store/memstore"
 )
 
-var wire, _ = os.ReadFile("../../examples/decide/testdata/terminating/not-callable.sip")
+var wire, _ = os.ReadFile("../../../examples/decide/testdata/terminating/not-callable.sip")
 
 func Example() {
 	deployment := config.Sample() // or config.Load, or stores of your own

@@ -6,8 +6,8 @@ package uri
 import (
 	"strings"
 
-	"github.com/mcptt-go/engines/mcptt/internal/ascii"
-	"github.com/mcptt-go/engines/mcptt/internal/sipsyntax"
+	"github.com/mcptt-go/engines/internal/ascii"
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 )
 
 // sipURI is a sip or sips URI cut into its parts, without its header fields.

@@ -3,7 +3,7 @@ package xmlscan
 import (
 	"unicode/utf8"
 
-	"github.com/mcptt-go/engines/mcptt/internal/ascii"
+	"github.com/mcptt-go/engines/internal/ascii"
 )
 
 // The classes of ASCII bytes. Other bytes have none, and take the slow paths.

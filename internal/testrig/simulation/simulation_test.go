@@ -1,8 +1,8 @@
 // Package simulation drives nodes and clients through random calls on a fake clock, over a network
 // and stores that fail. A seed decides everything, so a failure can be played again:
 //
-//	go test ./mcptt/internal/simulation -run TestSimulation -seed 17 -v
-//	go test ./mcptt/internal/simulation -run TestSimulation -calls 1000000 -timeout 2h -v
+//	go test ./internal/testrig/simulation -run TestSimulation -seed 17 -v
+//	go test ./internal/testrig/simulation -run TestSimulation -calls 1000000 -timeout 2h -v
 package simulation
 
 import (

@@ -5,7 +5,7 @@ package sipsyntax
 import (
 	"strings"
 
-	"github.com/mcptt-go/engines/mcptt/internal/ascii"
+	"github.com/mcptt-go/engines/internal/ascii"
 )
 
 // Trim removes the spaces and tabs around s.
