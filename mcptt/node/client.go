@@ -66,6 +66,18 @@ func (c *Client) State() client.Client {
 	return r.call.(clientCall).Client
 }
 
+// clientCall is a client's whole state, as its node's only call.
+type clientCall struct{ client.Client }
+
+const clientID mcptt.CallID = "client"
+
+func (clientCall) ID() mcptt.CallID { return clientID }
+func (clientCall) Ended() bool      { return false }
+
+func (t *turn) stepClient(ev mcptt.Event) error {
+	return t.clientDecided(t.before.call.(clientCall).Step(t.ctx, t.clientEnv(), ev))
+}
+
 func (t *turn) clientEnv() *client.Env {
 	env := *t.n.client
 	env.Env = t.env

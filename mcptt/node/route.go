@@ -112,12 +112,7 @@ func (n *Node) open(ctx context.Context, in *inbound, role Role, id mcptt.CallID
 			t.env.IDs = &startingWith{ownCall(in.callID), t.env.IDs}
 		}
 		err := procedure(t)
-		switch t.after.call.(type) {
-		case noncontrolling.Call:
-			role = NonControlling
-		case controlling.GroupCall:
-			t.after.role = Controlling
-		}
+		role = roleOfCall(t.after.call, role)
 		if t.result.Role = role; t.before == nil || t.result.Decision.Action != mcptt.Reject {
 			t.after.role = role
 		}
