@@ -25,60 +25,72 @@ func ActivateAliases(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (m
 	return run(ctx, env, req, activateAliases)
 }
 
+// aliasSteps is 9A: a user publishes functional aliases (9A.2.2.2.3).
+var aliasSteps = engine.Steps[*aliasChange]{
+	{Step: "binding", Do: (*aliasChange).senderBound},
+	{Step: "own", Do: (*aliasChange).concernsOnlySender},
+	{Step: "entity-tag", Do: (*aliasChange).tagIsTheSenders},
+	{Step: engine.StepBody, Do: (*aliasChange).hasOneTopic},
+	{Step: "expires", Do: (*aliasChange).notTooBrief},
+	{Step: engine.StepBody, Do: (*aliasChange).readTuples},
+	{Step: "own", Do: (*aliasChange).tuplesAreTheSenders},
+	{Step: "stored", Do: (*aliasChange).findStored},
+	{Step: engine.StepBody, Do: (*aliasChange).readWanted},
+	{Step: "refresh", Do: (*aliasChange).refreshIfAsked},
+	{Step: "deactivate", Do: (*aliasChange).dropUnwanted},
+	{Step: "profile", Do: (*aliasChange).findProfile},
+	{Step: "expires", Do: (*aliasChange).expireWithUser},
+	{Step: "activate", Do: (*aliasChange).activateWanted}, // activationSteps for each
+}
+
+// activationSteps is 9A for one wanted alias, which we own (9A.2.2.3.3).
+var activationSteps = engine.Steps[*activation]{
+	{Step: "profile", Do: (*activation).inProfile},
+	{Step: "service", Do: (*activation).inService},
+	{Step: "user-list", Do: (*activation).userListed},
+	{Step: "maximum", Do: (*activation).withinMaximum},
+	{Step: "take-over", Do: (*activation).takeOverIfFull},
+	{Step: "activate", Do: (*activation).activate},
+}
+
+// aliasChange is a PUBLISH of functional aliases, and what the steps have made of it.
+type aliasChange struct {
+	presence
+	stored []mcptt.Activation
+	// held and wanted are by the aliases' keys.
+	held    map[string]bool
+	wanted  map[string]mime.AliasStatus
+	profile *mcptt.Profile
+}
+
+// activation is one wanted alias on its way through activationSteps.
+type activation struct {
+	*aliasChange
+	alias    mcptt.AliasID
+	takeOver bool
+	// alreadyHeld says that the user has a place, so the alias needs no room and no new record.
+	alreadyHeld bool
+	config      mcptt.AliasConfig
+	// displaced are the holders who must go to make room.
+	displaced []mcptt.Activation
+}
+
 func activateAliases(r *engine.Run, req *mcptt.Request) error {
 	r.At(clauseAliases, "")
-	p, err := readPresence(r, req, topicAliases)
+	published, err := readPublish(r, req, topicAliases)
 	if err != nil {
 		return err
 	}
-	user := p.sender.User
-	activations, err := userActivations(r, user)
-	if err != nil {
-		return err
-	}
-	wanted, err := wantedAliases(p.tuples)
-	if err != nil {
-		return err
-	}
-	held := map[string]bool{}
-	for _, a := range activations {
-		held[a.Alias.Key()] = true
-	}
-	if p.refreshes() {
-		return p.refresh(r, p.sender, slices.Sorted(maps.Keys(held)))
-	}
-	for _, a := range activations {
-		if _, stays := wanted[a.Alias.Key()]; !stays {
-			r.Update(mcptt.Delete, a)
-		}
-	}
-	if len(wanted) == 0 {
-		return p.accept(r, "deactivate", p.sender, nil)
-	}
+	return aliasSteps.Run(&aliasChange{presence: presence{request: published}})
+}
 
-	profile, err := r.Profile(user)
-	if err != nil {
-		return err
+func (c *aliasChange) findStored(mcptt.Step) (err error) {
+	c.stored, err = userActivations(c.Run, c.sender.User)
+	c.held = map[string]bool{}
+	for _, a := range c.stored {
+		c.held[a.Alias.Key()] = true
 	}
-	until, err := authorisedUntil(r, p.sender, "")
-	if err != nil {
-		return err
-	}
-	keys := slices.Sorted(maps.Keys(wanted))
-	for _, key := range keys {
-		config, err := mayActivate(r, profile, user, mcptt.AliasID(wanted[key].Alias))
-		if err != nil {
-			return err
-		}
-		if held[key] {
-			continue
-		}
-		if err := makeRoom(r, profile, config, wanted[key].TakeOver); err != nil {
-			return err
-		}
-		r.Update(mcptt.Put, mcptt.Activation{Alias: config.ID, User: user, Expires: until})
-	}
-	return p.accept(r, "activate", p.sender, keys)
+	return err
 }
 
 func userActivations(r *engine.Run, user mcptt.UserID) ([]mcptt.Activation, error) {
@@ -89,62 +101,126 @@ func userActivations(r *engine.Run, user mcptt.UserID) ([]mcptt.Activation, erro
 	return engine.AllLive(r, activations, err)
 }
 
-func wantedAliases(tuples []mime.Tuple) (map[string]mime.AliasStatus, error) {
-	wanted := map[string]mime.AliasStatus{}
-	for _, tuple := range tuples {
+func (c *aliasChange) readWanted(step mcptt.Step) error {
+	c.wanted = map[string]mime.AliasStatus{}
+	for _, tuple := range c.tuples {
 		for _, a := range tuple.Aliases {
 			if !a.Alias.Valid() {
-				return nil, engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "a <functionalAlias> names no alias")
+				return engine.Refuse(step, mcptt.StatusBadRequest, 0, "a <functionalAlias> names no alias")
 			}
 			if a.Status != mime.Deactivating {
-				wanted[a.Alias.Key()] = a
+				c.wanted[a.Alias.Key()] = a
 			}
 		}
 	}
-	return wanted, nil
+	return nil
 }
 
-// mayActivate needs the alias in the user's profile, and in the service configuration's list if
-// that has entries.
-func mayActivate(r *engine.Run, profile *mcptt.Profile, user mcptt.UserID, alias mcptt.AliasID) (mcptt.AliasConfig, error) {
-	if _, listed := profile.Alias(alias); !listed {
-		return mcptt.AliasConfig{}, forbidAlias("profile", "FunctionalAliasList", "the user's profile does not list "+string(alias))
-	}
-	if len(r.Env.Service.Aliases) == 0 {
-		return mcptt.AliasConfig{ID: alias}, nil
-	}
-	i := slices.IndexFunc(r.Env.Service.Aliases, func(c mcptt.AliasConfig) bool { return c.ID.Equal(alias) })
-	if i < 0 {
-		return mcptt.AliasConfig{}, forbidAlias("service", "functional-alias-list", "the service configuration does not list "+string(alias))
-	}
-	config := r.Env.Service.Aliases[i]
-	if len(config.Users) > 0 && !slices.ContainsFunc(config.Users, user.Equal) {
-		return config, forbidAlias("user-list", "mcptt-user-list", "the user is not among those who may hold "+string(alias))
-	}
-	return config, nil
+func (c *aliasChange) refreshIfAsked(step mcptt.Step) error {
+	return c.acceptIfRefresh(step, slices.Sorted(maps.Keys(c.held)))
 }
 
-// makeRoom checks the maximum of activations. A take-over removes as few holders as it must, in
-// the order of their IDs (our own choice: no record says who came first).
-func makeRoom(r *engine.Run, profile *mcptt.Profile, config mcptt.AliasConfig, takeOver bool) error {
-	if config.MaxActivations <= 0 {
+// dropUnwanted also accepts a request that wants no alias.
+func (c *aliasChange) dropUnwanted(step mcptt.Step) error {
+	for _, a := range c.stored {
+		if _, stays := c.wanted[a.Alias.Key()]; !stays {
+			c.Update(mcptt.Delete, a)
+		}
+	}
+	if len(c.wanted) == 0 {
+		return c.acceptPublish(step, nil)
+	}
+	return nil
+}
+
+func (c *aliasChange) findProfile(mcptt.Step) (err error) {
+	c.profile, err = c.Profile(c.sender.User)
+	return err
+}
+
+func (c *aliasChange) expireWithUser(mcptt.Step) (err error) {
+	c.until, err = authorisedUntil(c.Run, c.sender, "")
+	return err
+}
+
+func (c *aliasChange) activateWanted(step mcptt.Step) error {
+	keys := slices.Sorted(maps.Keys(c.wanted))
+	for _, key := range keys {
+		wanted := c.wanted[key]
+		one := &activation{aliasChange: c, alias: mcptt.AliasID(wanted.Alias), takeOver: wanted.TakeOver, alreadyHeld: c.held[key]}
+		if err := activationSteps.Run(one); err != nil {
+			return err
+		}
+	}
+	return c.acceptPublish(step, keys)
+}
+
+func (a *activation) inProfile(step mcptt.Step) error {
+	if _, listed := a.profile.Alias(a.alias); !listed {
+		return forbidAlias(step, "FunctionalAliasList", "the user's profile does not list "+string(a.alias))
+	}
+	return nil
+}
+
+// inService lets any alias through if the service configuration lists none.
+func (a *activation) inService(step mcptt.Step) error {
+	listed := a.Env.Service.Aliases
+	switch i := slices.IndexFunc(listed, func(c mcptt.AliasConfig) bool { return c.ID.Equal(a.alias) }); {
+	case i >= 0:
+		a.config = listed[i]
+	case len(listed) == 0:
+		a.config = mcptt.AliasConfig{ID: a.alias}
+	default:
+		return forbidAlias(step, "functional-alias-list", "the service configuration does not list "+string(a.alias))
+	}
+	return nil
+}
+
+func (a *activation) userListed(step mcptt.Step) error {
+	if len(a.config.Users) > 0 && !slices.ContainsFunc(a.config.Users, a.sender.User.Equal) {
+		return forbidAlias(step, "mcptt-user-list", "the user is not among those who may hold "+string(a.alias))
+	}
+	return nil
+}
+
+// withinMaximum refuses a full alias, unless the user asks to take it over. That displaces as few
+// holders as it must, in the order of their IDs (our own choice: no record says who came first).
+func (a *activation) withinMaximum(step mcptt.Step) error {
+	most := a.config.MaxActivations
+	if a.alreadyHeld || most <= 0 {
 		return nil
 	}
-	holders, err := r.Env.Aliases.AliasActivations(r.Ctx, config.ID)
-	holders, err = engine.AllLive(r, holders, err)
+	holders, err := a.Env.Aliases.AliasActivations(a.Ctx, a.config.ID)
+	holders, err = engine.AllLive(a.Run, holders, err)
 	switch {
-	case err != nil, len(holders) < config.MaxActivations:
+	case err != nil, len(holders) < most:
 		return err
-	case !takeOver:
-		return forbidAlias("maximum", "max-simultaneous-activations", string(config.ID)+" has as many holders as allowed")
-	case !config.AllowTakeOver:
-		return forbidAlias("take-over", "allow-takeover", string(config.ID)+" may not be taken over")
-	case !profile.Allows(mcptt.AllowAliasTakeOver):
-		return forbidAlias("take-over", mcptt.Element(mcptt.AllowAliasTakeOver), "the user may not take over an alias")
+	case !a.takeOver:
+		return forbidAlias(step, "max-simultaneous-activations", string(a.config.ID)+" has as many holders as allowed")
 	}
-	holders = slices.SortedFunc(slices.Values(holders), func(a, b mcptt.Activation) int { return strings.Compare(a.User.Key(), b.User.Key()) })
-	for _, holder := range holders[:len(holders)-config.MaxActivations+1] {
-		r.Update(mcptt.Take, holder)
+	holders = slices.SortedFunc(slices.Values(holders), func(x, y mcptt.Activation) int { return strings.Compare(x.User.Key(), y.User.Key()) })
+	a.displaced = holders[:len(holders)-most+1]
+	return nil
+}
+
+func (a *activation) takeOverIfFull(step mcptt.Step) error {
+	switch {
+	case len(a.displaced) == 0:
+		return nil
+	case !a.config.AllowTakeOver:
+		return forbidAlias(step, "allow-takeover", string(a.config.ID)+" may not be taken over")
+	case !a.profile.Allows(mcptt.AllowAliasTakeOver):
+		return forbidAlias(step, mcptt.Element(mcptt.AllowAliasTakeOver), "the user may not take over an alias")
+	}
+	for _, holder := range a.displaced {
+		a.Update(mcptt.Take, holder)
+	}
+	return nil
+}
+
+func (a *activation) activate(mcptt.Step) error {
+	if !a.alreadyHeld {
+		a.Update(mcptt.Put, mcptt.Activation{Alias: a.config.ID, User: a.sender.User, Expires: a.until})
 	}
 	return nil
 }

@@ -6,89 +6,98 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// bind is the service authorisation that 7.3.2 and 7.3.3 share.
-func bind(r *engine.Run, from device, info mime.Info, interval time.Duration) (mcptt.Binding, error) {
-	binding, err := verified(r, from, info, interval)
-	if err != nil {
-		return binding, err
+// tokenValid makes the sender's binding from the token. It still lacks its public identity.
+func (a *authorisation) tokenValid(step mcptt.Step) error {
+	refuse := func(reason string) error {
+		return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnServiceAuthorisationFailed, reason)
 	}
-	profile, err := r.Profile(binding.User)
-	if err != nil {
-		return binding, err
-	}
-
-	// The device has one binding from now on. A renewal keeps its identity and its age.
-	binding.Public = from.identities[0]
-	replaced, renewal := slices.Clone(from.bindings), false
-	if i := slices.IndexFunc(replaced, func(b mcptt.Binding) bool { return sameHolder(b, binding) }); i >= 0 {
-		binding.Public, binding.Since, renewal = replaced[i].Public, replaced[i].Since, true
-	}
-	elsewhere, err := bindingsBut(r, binding.User, replaced)
-	if err != nil {
-		return binding, err
-	}
-	if most := cmp.Or(profile.MaxAuthorisations, r.Env.Service.MaxAuthorisations); !renewal && most > 0 && otherClients(elsewhere, binding.Client) >= most {
-		return binding, engine.Refuse("maximum", mcptt.StatusBusyHere, mcptt.WarnTooManyAuthorisations, "the user is authorised on as many clients as allowed")
-	}
-
-	for _, old := range replaced {
-		if old.Public.Key() != binding.Public.Key() {
-			r.Update(mcptt.Delete, old)
-		}
-	}
-	r.Update(mcptt.Put, binding)
-	if err := settleOthers(r, replaced, binding.User); err != nil {
-		return binding, err
-	}
-	bindings := append(elsewhere, binding)
-	affiliations, err := settle(r, binding.User, bindings)
-	if err != nil || renewal {
-		return binding, err
-	}
-	return binding, affiliateImplicitly(r, profile, binding, bindings, affiliations)
-}
-
-// verified checks the token, and returns a binding that still lacks its public identity.
-func verified(r *engine.Run, from device, info mime.Info, interval time.Duration) (mcptt.Binding, error) {
-	refuse := func(reason string) (mcptt.Binding, error) {
-		return mcptt.Binding{}, engine.Refuse("token", mcptt.StatusForbidden, mcptt.WarnServiceAuthorisationFailed, reason)
-	}
-	if r.Env.Tokens == nil {
+	if a.Env.Tokens == nil {
 		return refuse("no token verifier is configured")
 	}
-	now, err := r.Now()
+	now, err := a.Now()
 	if err != nil {
-		return mcptt.Binding{}, err
+		return err
 	}
-	claims, err := r.Env.Tokens.VerifyToken(r.Ctx, mcptt.PresentedToken{Token: info.AccessToken, Public: from.identities[0], Client: info.ClientID})
+	claims, err := a.Env.Tokens.VerifyToken(a.Ctx, mcptt.PresentedToken{Token: a.info.AccessToken, Public: a.identities[0], Client: a.info.ClientID})
 	switch {
 	case errors.Is(err, mcptt.ErrTokenRejected):
 		return refuse("the token is not valid")
 	case err != nil:
-		return mcptt.Binding{}, fmt.Errorf("verifying a token: %w", err)
+		return fmt.Errorf("verifying a token: %w", err)
 	case !mcptt.URI(claims.User).Valid():
 		return refuse("the token names no user")
 	case !claims.Expires.IsZero() && !claims.Expires.After(now):
 		return refuse("the token has expired")
-	case namesOther(claims.User, info.RequestURI):
+	case namesOther(claims.User, a.info.RequestURI):
 		return refuse("the token is not that of the user in <mcptt-request-uri>")
 	}
-	binding := mcptt.Binding{User: claims.User, Client: info.ClientID, Since: now, Expires: now.Add(interval)}
-	if !claims.Expires.IsZero() && claims.Expires.Before(binding.Expires) {
-		binding.Expires = claims.Expires.UTC()
+	a.sender = mcptt.Binding{User: claims.User, Client: a.info.ClientID, Since: now, Expires: now.Add(a.interval)}
+	if !claims.Expires.IsZero() && claims.Expires.Before(a.sender.Expires) {
+		a.sender.Expires = claims.Expires.UTC()
 	}
-	return binding, nil
+	return nil
 }
 
-func sameHolder(a, b mcptt.Binding) bool {
-	return a.User.Equal(b.User) && strings.EqualFold(string(a.Client), string(b.Client))
+// withinMaximum lets a renewal through, since that adds no client.
+func (a *authorisation) withinMaximum(step mcptt.Step) (err error) {
+	if a.profile, err = a.Profile(a.sender.User); err != nil {
+		return err
+	}
+	if a.elsewhere, err = bindingsBut(a.Run, a.sender.User, a.bindings); err != nil {
+		return err
+	}
+	most := cmp.Or(a.profile.MaxAuthorisations, a.Env.Service.MaxAuthorisations)
+	if _, renewal := a.renewedBinding(); !renewal && most > 0 && otherClients(a.elsewhere, a.sender.Client) >= most {
+		return engine.Refuse(step, mcptt.StatusBusyHere, mcptt.WarnTooManyAuthorisations, "the user is authorised on as many clients as allowed")
+	}
+	return nil
+}
+
+// bind leaves the device with one binding. A renewal keeps its identity and its age.
+func (a *authorisation) bind(mcptt.Step) (err error) {
+	a.sender.Public = a.identities[0]
+	if old, renewal := a.renewedBinding(); renewal {
+		a.sender.Public, a.sender.Since = old.Public, old.Since
+	}
+	for _, old := range a.bindings {
+		if old.Public.Key() != a.sender.Public.Key() {
+			a.Update(mcptt.Delete, old)
+		}
+	}
+	a.Update(mcptt.Put, a.sender)
+	if err := alignFormerHolders(a.Run, a.bindings, a.sender.User); err != nil {
+		return err
+	}
+	a.affiliations, err = alignRecords(a.Run, a.sender.User, a.userBindings())
+	return err
+}
+
+// unbind ends the device's bindings, and all that rested on them.
+func (a *authorisation) unbind(mcptt.Step) error {
+	for _, binding := range a.bindings {
+		a.Update(mcptt.Delete, binding)
+	}
+	return alignFormerHolders(a.Run, a.bindings, "")
+}
+
+// renewedBinding returns the device's binding to the token's user and client, if it has one.
+func (a *authorisation) renewedBinding() (mcptt.Binding, bool) {
+	for _, b := range a.bindings {
+		if b.User.Equal(a.sender.User) && strings.EqualFold(string(b.Client), string(a.sender.Client)) {
+			return b, true
+		}
+	}
+	return mcptt.Binding{}, false
+}
+
+// userBindings returns the bindings that the user has from now on.
+func (a *authorisation) userBindings() []mcptt.Binding {
+	return append(slices.Clip(a.elsewhere), a.sender)
 }
 
 // otherClients counts bindings but those of this client, which may have moved to another identity.
@@ -100,33 +109,6 @@ func otherClients(bindings []mcptt.Binding, client mcptt.ClientID) int {
 		}
 	}
 	return n
-}
-
-// release ends bindings, and all that rested on them.
-func release(r *engine.Run, ended []mcptt.Binding) error {
-	for _, binding := range ended {
-		r.Update(mcptt.Delete, binding)
-	}
-	return settleOthers(r, ended, "")
-}
-
-// settleOthers settles each user who has lost a binding, but for one whom the caller settles.
-func settleOthers(r *engine.Run, ended []mcptt.Binding, but mcptt.UserID) error {
-	settled := []mcptt.UserID{but}
-	for _, binding := range ended {
-		if slices.ContainsFunc(settled, binding.User.Equal) {
-			continue
-		}
-		settled = append(settled, binding.User)
-		left, err := bindingsBut(r, binding.User, ended)
-		if err != nil {
-			return err
-		}
-		if _, err := settle(r, binding.User, left); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // bindingsBut returns a user's bindings without those that end.

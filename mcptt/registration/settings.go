@@ -6,36 +6,105 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// keepSettings stores the answer mode that a request publishes, or else renews the stored one,
-// and accepts the request for no longer than the sender's binding lasts.
-func keepSettings(r *engine.Run, p publication, step mcptt.Step, sender mcptt.Binding) error {
-	now, err := r.Now()
-	if err != nil {
-		return err
-	}
-	settings := mcptt.Settings{User: sender.User, Expires: now.Add(p.interval)}
-	if p.Body.Settings != nil {
-		settings.AnswerMode, err = publishedMode(p.Body.Settings, sender.Client)
-	} else {
-		settings, err = renewed(r, settings)
-	}
-	if err != nil {
-		return err
-	}
-	if settings.AnswerMode != "" {
-		r.Update(mcptt.Put, settings)
-	} else if p.Body.Settings != nil { // a publication replaces the one before it
-		r.Update(mcptt.Delete, settings)
-	}
-	if p.interval, err = within(r, sender, p.interval); err != nil {
-		return err
-	}
-	state := []string{string(settings.AnswerMode)}
-	if step == "refresh" {
-		return p.refresh(r, sender, state)
-	}
-	return p.accept(r, step, sender, state)
+// publishTokenSteps is 7.3.3: service authorisation, with settings, by a PUBLISH.
+var publishTokenSteps = engine.Steps[*authorisation]{
+	{Step: "identity", Do: (*authorisation).findAssertedDevice},
+	{Step: "entity-tag", Do: (*authorisation).tagIsTheDevices},
+	{Step: "token", Do: (*authorisation).tokenValid},
+	{Step: "maximum", Do: (*authorisation).withinMaximum},
+	{Step: "bind", Do: (*authorisation).bind},
+	{Step: "implicit", Do: (*authorisation).affiliateImplicitly},
+	{Step: "settings", Do: (*authorisation).keepSettings},
+	{Step: "expires", Do: (*authorisation).limitToBinding},
+	{Step: "bind", Do: (*authorisation).acceptSettings},
 }
+
+// settingsSteps is 7.3.4: settings from a client that is authorised already.
+var settingsSteps = engine.Steps[*authorisation]{
+	{Step: "identity", Do: (*authorisation).findAssertedDevice},
+	{Step: "entity-tag", Do: (*authorisation).tagIsTheDevices},
+	{Step: "binding", Do: (*authorisation).senderBound},
+	{Step: "own", Do: (*authorisation).concernsOnlySender},
+	{Step: engine.StepBody, Do: (*authorisation).hasSettings},
+	{Step: "settings", Do: (*authorisation).keepSettings},
+	{Step: "expires", Do: (*authorisation).limitToBinding},
+	{Step: "refresh", Do: (*authorisation).refreshIfAsked},
+	{Step: "settings", Do: (*authorisation).acceptSettings},
+}
+
+// logOffSteps is 7.3.5: a PUBLISH with Expires: 0.
+var logOffSteps = engine.Steps[*authorisation]{
+	{Step: "identity", Do: (*authorisation).findAssertedDevice},
+	{Step: "entity-tag", Do: (*authorisation).tagIsTheDevices},
+	{Step: "binding", Do: (*authorisation).senderBound},
+	{Step: "own", Do: (*authorisation).concernsOnlySender},
+	{Step: "log-off", Do: (*authorisation).unbind},
+	{Step: "log-off", Do: (*authorisation).acceptLogOff},
+}
+
+// publishSettings picks the clause for a PUBLISH with Event: poc-settings.
+func publishSettings(r *engine.Run, req *mcptt.Request) error {
+	published, err := readPublish(r, req, topicSettings)
+	if err != nil {
+		return err
+	}
+	a := &authorisation{request: published, info: engine.Info(req.Body)}
+	switch {
+	case a.removes():
+		return a.run(clauseLogOff, logOffSteps)
+	case a.info.AccessToken != "":
+		return a.run(clausePublishToken, publishTokenSteps)
+	}
+	return a.run(clauseSettings, settingsSteps)
+}
+
+func (a *authorisation) findAssertedDevice(step mcptt.Step) error {
+	return a.findDevice(step, "P-Asserted-Identity", mcptt.StatusForbidden)
+}
+
+func (a *authorisation) tagIsTheDevices(step mcptt.Step) error {
+	return a.tagGivenUnder(step, a.bindings...)
+}
+
+func (a *authorisation) hasSettings(step mcptt.Step) error {
+	if a.req.Body.Settings == nil && !a.refreshes() {
+		return a.lacksBody(step, string(mime.TypeSettings))
+	}
+	return nil
+}
+
+// keepSettings stores the answer mode that a request publishes, or else renews the stored one.
+func (a *authorisation) keepSettings(mcptt.Step) error {
+	now, err := a.Now()
+	if err != nil {
+		return err
+	}
+	settings, published := mcptt.Settings{User: a.sender.User, Expires: now.Add(a.interval)}, a.req.Body.Settings
+	if published != nil {
+		settings.AnswerMode, err = publishedMode(published, a.sender.Client)
+	} else {
+		settings, err = renewed(a.Run, settings)
+	}
+	if err != nil {
+		return err
+	}
+	if a.answerMode = settings.AnswerMode; a.answerMode != "" {
+		a.Update(mcptt.Put, settings)
+	} else if published != nil { // a publication replaces the one before it
+		a.Update(mcptt.Delete, settings)
+	}
+	return nil
+}
+
+func (a *authorisation) refreshIfAsked(step mcptt.Step) error {
+	return a.acceptIfRefresh(step, []string{string(a.answerMode)})
+}
+
+func (a *authorisation) acceptSettings(step mcptt.Step) error {
+	return a.acceptPublish(step, []string{string(a.answerMode)})
+}
+
+func (a *authorisation) acceptLogOff(step mcptt.Step) error { return a.acceptPublish(step, nil) }
 
 // publishedMode prefers the entity that names the client to one with a mere label.
 func publishedMode(doc *mime.Settings, client mcptt.ClientID) (mcptt.AnswerMode, error) {

@@ -1,23 +1,24 @@
 package registration
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 )
 
-// settle makes a user's records follow the bindings that the user has from now on: a record ends
-// with the last binding that it rests on, and otherwise expires with it. One that the operator
+// alignRecords makes a user's records follow the bindings that the user has from now on: a record
+// ends with the last binding that it rests on, and otherwise expires with it. One that the operator
 // provisioned without an expiry gets none. It returns the affiliations that are left.
-func settle(r *engine.Run, user mcptt.UserID, bindings []mcptt.Binding) ([]mcptt.Affiliation, error) {
+func alignRecords(r *engine.Run, user mcptt.UserID, bindings []mcptt.Binding) ([]mcptt.Affiliation, error) {
 	if len(bindings) == 0 {
 		r.Update(mcptt.Delete, mcptt.Settings{User: user})
 	}
-	if err := settleSessions(r, user, bindings); err != nil {
+	if err := alignSessions(r, user, bindings); err != nil {
 		return nil, err
 	}
-	if err := settleAliases(r, user, bindings); err != nil {
+	if err := alignAliases(r, user, bindings); err != nil {
 		return nil, err
 	}
 	affiliations, err := r.UserAffiliations(user)
@@ -37,8 +38,28 @@ func settle(r *engine.Run, user mcptt.UserID, bindings []mcptt.Binding) ([]mcptt
 	return left, err
 }
 
-// settleSessions keeps calls from reaching a device that is no longer the user's.
-func settleSessions(r *engine.Run, user mcptt.UserID, bindings []mcptt.Binding) error {
+// alignFormerHolders aligns the records of each user who has lost a binding, but for one whom the
+// caller deals with.
+func alignFormerHolders(r *engine.Run, ended []mcptt.Binding, but mcptt.UserID) error {
+	aligned := []mcptt.UserID{but}
+	for _, binding := range ended {
+		if slices.ContainsFunc(aligned, binding.User.Equal) {
+			continue
+		}
+		aligned = append(aligned, binding.User)
+		left, err := bindingsBut(r, binding.User, ended)
+		if err != nil {
+			return err
+		}
+		if _, err := alignRecords(r, binding.User, left); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// alignSessions keeps calls from reaching a device that is no longer the user's.
+func alignSessions(r *engine.Run, user mcptt.UserID, bindings []mcptt.Binding) error {
 	if r.Env.Sessions == nil {
 		return engine.Missing("Sessions")
 	}
@@ -52,7 +73,7 @@ func settleSessions(r *engine.Run, user mcptt.UserID, bindings []mcptt.Binding) 
 	return err
 }
 
-func settleAliases(r *engine.Run, user mcptt.UserID, bindings []mcptt.Binding) error {
+func alignAliases(r *engine.Run, user mcptt.UserID, bindings []mcptt.Binding) error {
 	activations, err := userActivations(r, user)
 	until, bound := boundUntil(bindings, "")
 	for _, a := range activations {
