@@ -12,7 +12,7 @@ import (
 // AdoptGroup makes the node decide as if a group call were going on. It has no dialogs with
 // the participants, so what is meant for them is not sent: this is for tools and tests.
 func (n *Node) AdoptGroup(ctx context.Context, ongoing mcptt.OngoingCall) error {
-	_, err := n.take(ctx, ongoing.Group.CallID(), func(t *turn) error {
+	_, err := n.takeTurn(ctx, ongoing.Group.CallID(), func(t *turn) error {
 		if t.before != nil {
 			return fmt.Errorf("node: %s has a call already", ongoing.Group)
 		}
@@ -28,7 +28,7 @@ func (n *Node) AdoptGroup(ctx context.Context, ongoing mcptt.OngoingCall) error 
 // AdoptSession makes the node decide as if a user had set up a pre-established session. Requests
 // in its dialog do not find their way to the node: this too is for tools and tests.
 func (n *Node) AdoptSession(ctx context.Context, session mcptt.PreEstablishedSession) error {
-	_, err := n.take(ctx, "", func(t *turn) error {
+	_, err := n.takeTurn(ctx, "", func(t *turn) error {
 		t.after.role = Originating
 		t.after.dialogs = t.after.dialogs.Set(mcptt.FirstLeg, &dialog{
 			CallID: string(session.SIPCallID), Side: Users,

@@ -31,7 +31,7 @@ func NewClient(c ClientConfig) (*Client, error) {
 
 // Do carries out what the user asks for.
 func (c *Client) Do(ctx context.Context, command client.Command) (Result, error) {
-	return c.n.take(ctx, clientID, func(t *turn) error {
+	return c.n.takeTurn(ctx, clientID, func(t *turn) error {
 		return t.clientDecided(t.before.call.(clientCall).Do(t.ctx, t.clientEnv(), command))
 	})
 }
@@ -43,7 +43,7 @@ func (c *Client) Receive(ctx context.Context, m mcptt.Message, from Side) (Resul
 
 // ReceiveControl takes what the media plane reports for the pre-established session with this Call-ID.
 func (c *Client) ReceiveControl(ctx context.Context, session mcptt.SIPCallID, control mcptt.Control) (Result, error) {
-	return c.n.take(ctx, clientID, func(t *turn) error {
+	return c.n.takeTurn(ctx, clientID, func(t *turn) error {
 		for leg, d := range t.before.dialogs.All() {
 			if d.CallID == string(session) {
 				return t.step(mcptt.Event{Leg: leg, Control: &control})

@@ -9,7 +9,8 @@ import (
 	"github.com/mcptt-go/engines/mcptt"
 )
 
-// dialog is the RFC 3261 state of one leg. A stored one is never changed: an event changes a copy.
+// dialog is the RFC 3261 state of one leg. A stored one is never changed, nor are its slices: a
+// turn may lose its commit and start again from it, so it changes a copy (see turn.edit).
 type dialog struct {
 	CallID string `json:"call_id"`
 	// Local and Remote are the values of From and To in our requests, with their tags.
@@ -25,9 +26,9 @@ type dialog struct {
 	LocalSeq uint32 `json:"local_seq,omitempty"`
 	// NextRemoteSeq is the lowest CSeq that the peer may still use.
 	NextRemoteSeq uint64 `json:"next_remote_seq,omitempty"`
-	// Asked are the peer's requests without a final response, Sent the last of ours for each method.
-	Asked []asked `json:"asked,omitempty"`
-	Sent  []sent  `json:"sent,omitempty"`
+	// Unanswered are the peer's requests without a final response, Awaited the last of ours for each method.
+	Unanswered []peerRequest `json:"asked,omitempty"`
+	Awaited    []ownRequest  `json:"sent,omitempty"`
 	// InviteSeq is the CSeq of our last INVITE, and AckTarget where its 2xx was acknowledged.
 	InviteSeq uint32    `json:"invite_seq,omitempty"`
 	AckTarget mcptt.URI `json:"ack_target,omitempty"`
@@ -39,7 +40,8 @@ type dialog struct {
 	Media bool `json:"media,omitempty"`
 }
 
-type sent struct {
+// ownRequest is a request of ours that awaits its final response.
+type ownRequest struct {
 	Method mcptt.Method `json:"method"`
 	Seq    uint32       `json:"seq"`
 }
@@ -108,20 +110,20 @@ func (d *dialog) request(req *mcptt.Request) *mcptt.Request {
 	return &out
 }
 
-// heeded is false for requests whose responses no engine looks at.
-func heeded(method mcptt.Method) bool {
+// responseMatters is false for requests whose responses no engine looks at.
+func responseMatters(method mcptt.Method) bool {
 	return method != mcptt.MethodBye && method != mcptt.MethodCancel && method != mcptt.MethodInfo && method != mcptt.MethodPrack
 }
 
 func (d *dialog) await(method mcptt.Method, seq uint32) {
-	if heeded(method) {
-		d.settle(method)
-		d.Sent = append(d.Sent, sent{method, seq})
+	if responseMatters(method) {
+		d.stopAwaiting(method)
+		d.Awaited = append(d.Awaited, ownRequest{method, seq})
 	}
 }
 
-func (d *dialog) settle(method mcptt.Method) {
-	d.Sent = slices.DeleteFunc(slices.Clone(d.Sent), func(s sent) bool { return s.Method == method })
+func (d *dialog) stopAwaiting(method mcptt.Method) {
+	d.Awaited = slices.DeleteFunc(slices.Clone(d.Awaited), func(s ownRequest) bool { return s.Method == method })
 }
 
 // prack acknowledges a reliable provisional response. fresh is false for one that we have had.
@@ -139,20 +141,20 @@ func (d *dialog) prack(resp *mcptt.Response, e envelope) (prack *mcptt.Request, 
 	return d.request(&mcptt.Request{Method: mcptt.MethodPrack, URI: target, Header: mcptt.Header{{Name: "RAck", Value: rack}}}), true
 }
 
-// take finds the request that a response answers, and forgets it if the response is final.
+// requestAnsweredBy finds the request that a response answers, and forgets it if the response is final.
 // Of two with one method, the later is the event's own.
-func (d *dialog) take(resp *mcptt.Response) (asked, bool) {
-	for i, a := range slices.Backward(d.Asked) {
+func (d *dialog) requestAnsweredBy(resp *mcptt.Response) (peerRequest, bool) {
+	for i, a := range slices.Backward(d.Unanswered) {
 		if a.Method != resp.Method {
 			continue
 		}
 		if !resp.Status.Provisional() {
-			d.Asked = slices.Delete(slices.Clone(d.Asked), i, i+1)
+			d.Unanswered = slices.Delete(slices.Clone(d.Unanswered), i, i+1)
 		}
 		if a.Method == mcptt.MethodInvite && resp.Status.Success() {
 			d.AwaitedAck = uint64(a.Seq) + 1
 		}
 		return a, true
 	}
-	return asked{}, false
+	return peerRequest{}, false
 }

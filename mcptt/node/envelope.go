@@ -45,8 +45,8 @@ func cutTag(tag string) (mcptt.CallID, mcptt.LegID, bool) {
 	return mcptt.CallID(call), mcptt.LegID(leg), found && err == nil && sipsyntax.IsToken(call)
 }
 
-// asked is what a response repeats of its request.
-type asked struct {
+// peerRequest is what a response repeats of the request that it answers.
+type peerRequest struct {
 	Method mcptt.Method `json:"method"`
 	Seq    uint32       `json:"seq"`
 	From   string       `json:"from"`
@@ -55,8 +55,8 @@ type asked struct {
 	Routes []string     `json:"routes,omitempty"`
 }
 
-func askedIn(req *mcptt.Request, e envelope) asked {
-	a := asked{Method: req.Method, Seq: e.seq, From: e.from, To: e.to}
+func newPeerRequest(req *mcptt.Request, e envelope) peerRequest {
+	a := peerRequest{Method: req.Method, Seq: e.seq, From: e.from, To: e.to}
 	for _, f := range req.Header {
 		if f.Is("Via") {
 			a.Via = append(a.Via, f.Value)
@@ -68,7 +68,7 @@ func askedIn(req *mcptt.Request, e envelope) asked {
 }
 
 // answer completes a response. tag is added to To if that has none.
-func (a *asked) answer(resp *mcptt.Response, callID, tag string) *mcptt.Response {
+func (a *peerRequest) answer(resp *mcptt.Response, callID, tag string) *mcptt.Response {
 	out := *resp
 	out.Method = a.Method
 	out.Header = make(mcptt.Header, 0, len(a.Via)+len(a.Routes)+len(resp.Header)+4)

@@ -13,6 +13,8 @@ type callLocks struct {
 	calls map[mcptt.CallID]*callLock
 }
 
+// callLock is in the map only while it has users, who hold it or wait for it, so an ended call
+// leaves nothing behind.
 type callLock struct {
 	sync.Mutex
 	users int

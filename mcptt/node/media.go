@@ -12,23 +12,23 @@ type mediaLeg struct {
 	leg  mcptt.LegID
 }
 
-// heldMedia is the media plane as one turn sees it. A turn may come to nothing, so releases
+// turnMedia is the media plane as one turn sees it. A turn may come to nothing, so releases
 // wait for its commit, and reservations are noted in order to be undone.
-type heldMedia struct {
+type turnMedia struct {
 	mcptt.MediaPlane
 	reserved, released []mediaLeg
 }
 
-func (m *heldMedia) Reserve(ctx context.Context, r mcptt.MediaReservation) (mime.Endpoint, error) {
+func (m *turnMedia) Reserve(ctx context.Context, r mcptt.MediaReservation) (mime.Endpoint, error) {
 	m.reserved = append(m.reserved, mediaLeg{r.Call, r.Leg})
 	return m.MediaPlane.Reserve(ctx, r)
 }
 
-func (m *heldMedia) Release(_ context.Context, call mcptt.CallID, leg mcptt.LegID) {
+func (m *turnMedia) Release(_ context.Context, call mcptt.CallID, leg mcptt.LegID) {
 	m.released = append(m.released, mediaLeg{call, leg})
 }
 
-func (m *heldMedia) release(ctx context.Context) {
+func (m *turnMedia) release(ctx context.Context) {
 	for _, l := range m.released {
 		m.MediaPlane.Release(context.WithoutCancel(ctx), l.call, l.leg)
 	}

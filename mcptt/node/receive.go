@@ -108,7 +108,7 @@ func (n *Node) refusal(in *inbound, clause mcptt.Clause, refusal *engine.Refusal
 }
 
 func (n *Node) answer(in *inbound, d mcptt.Decision, resp *mcptt.Response) Result {
-	a := askedIn(in.req, in.envelope)
+	a := newPeerRequest(in.req, in.envelope)
 	return Result{Decision: d, Send: []Outbound{{Message: a.answer(resp, in.callID, n.env.IDs.NewID()), To: in.side, SIPCallID: mcptt.SIPCallID(in.callID)}}}
 }
 
@@ -124,7 +124,7 @@ func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Res
 	if !ours {
 		id = ""
 	}
-	return n.take(ctx, id, func(t *turn) error {
+	return n.takeTurn(ctx, id, func(t *turn) error {
 		err := t.requestInDialog(in, leg)
 		if late {
 			t.result.Send = slices.DeleteFunc(t.result.Send, func(out Outbound) bool {
@@ -144,7 +144,7 @@ func (t *turn) requestInDialog(in *inbound, leg mcptt.LegID) error {
 	known := d != nil && d.CallID == in.callID && d.reachableFrom(in.side) &&
 		(in.toTag == "" || in.toTag == d.LocalTag) && (in.fromTag == d.RemoteTag || d.First != "" && d.RemoteTag == "")
 	switch {
-	case !known, in.method == mcptt.MethodCancel && !slices.ContainsFunc(d.Asked, in.cancels):
+	case !known, in.method == mcptt.MethodCancel && !slices.ContainsFunc(d.Unanswered, in.cancels):
 		t.result = t.n.refusal(in, engine.RFC3261, engine.Refuse("12.2.2", mcptt.StatusCallDoesNotExist, 0, "no such dialog or transaction"))
 		return nil
 	case in.method == mcptt.MethodAck:
@@ -159,7 +159,7 @@ func (t *turn) requestInDialog(in *inbound, leg mcptt.LegID) error {
 	}
 	d = t.edit(leg)
 	d.NextRemoteSeq = max(d.NextRemoteSeq, uint64(in.seq)+1)
-	d.Asked = append(slices.Clip(d.Asked), askedIn(in.req, in.envelope))
+	d.Unanswered = append(slices.Clip(d.Unanswered), newPeerRequest(in.req, in.envelope))
 	if d.First != "" && in.method == mcptt.MethodNotify { // it overtook the 200, and opens the dialog (RFC 6665)
 		d.Remote, d.RemoteTag, d.First = in.from, in.fromTag, ""
 		d.Routes = slices.Collect(in.req.Header.Values("Record-Route"))
@@ -167,21 +167,23 @@ func (t *turn) requestInDialog(in *inbound, leg mcptt.LegID) error {
 	return t.step(mcptt.Event{Leg: leg, Request: in.req})
 }
 
-func (in *inbound) cancels(a asked) bool { return a.Method == mcptt.MethodInvite && a.Seq == in.seq }
+func (in *inbound) cancels(a peerRequest) bool {
+	return a.Method == mcptt.MethodInvite && a.Seq == in.seq
+}
 
 func (in *inbound) key() inviteKey { return inviteKey{in.callID, in.fromTag, in.seq} }
 
 func (n *Node) receiveResponse(ctx context.Context, resp *mcptt.Response, from Side) (Result, error) {
 	e, fault := readEnvelope(resp.Header)
 	id, leg, ours := cutTag(e.fromTag)
-	if !trusted(from) || fault != "" || !ours || resp.Status == mcptt.StatusTrying || !heeded(e.method) {
+	if !trusted(from) || fault != "" || !ours || resp.Status == mcptt.StatusTrying || !responseMatters(e.method) {
 		return Result{}, nil
 	}
 	if resp.Method != e.method {
 		resp = new(*resp)
 		resp.Method = e.method
 	}
-	return n.take(ctx, id, func(t *turn) error { return t.response(resp, e, leg, from) })
+	return n.takeTurn(ctx, id, func(t *turn) error { return t.response(resp, e, leg, from) })
 }
 
 func (t *turn) response(resp *mcptt.Response, e envelope, leg mcptt.LegID, from Side) error {
@@ -190,7 +192,7 @@ func (t *turn) response(resp *mcptt.Response, e envelope, leg mcptt.LegID, from 
 	if known && !d.reachableFrom(from) {
 		return nil
 	}
-	if !known || !slices.Contains(d.Sent, sent{e.method, e.seq}) {
+	if !known || !slices.Contains(d.Awaited, ownRequest{e.method, e.seq}) {
 		if e.method == mcptt.MethodInvite && resp.Status.Success() {
 			t.unexpectedOK(resp, e, from, known && d.First == "" && d.RemoteTag == e.toTag, d)
 		}
@@ -198,7 +200,7 @@ func (t *turn) response(resp *mcptt.Response, e envelope, leg mcptt.LegID, from 
 	}
 	d = t.edit(leg)
 	if !resp.Status.Provisional() {
-		d.settle(e.method)
+		d.stopAwaiting(e.method)
 	}
 	switch {
 	case d.First == "":

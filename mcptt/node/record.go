@@ -15,7 +15,7 @@ import (
 )
 
 // record is a call as it is stored: the engine's value, with its dialogs and timers.
-// Like that value, it is never changed.
+// Like that value, it is never changed, because a store in memory hands the same one to every reader.
 type record struct {
 	role    Role
 	call    mcptt.Call

@@ -31,14 +31,14 @@ func (n *Node) Tick(ctx context.Context) ([]Result, error) {
 		if dueErr != nil {
 			return results, errors.Join(err, fmt.Errorf("node: looking for late timers: %w", dueErr))
 		}
-		n.wakes.adopt(late, now)
+		n.wakes.takeOver(late, now)
 	}
 	for {
 		id, revision, due := n.wakes.next(now)
 		if !due {
 			return results, err
 		}
-		result, fireErr := n.take(ctx, id, func(t *turn) error { return t.fire(id, revision, now) })
+		result, fireErr := n.takeTurn(ctx, id, func(t *turn) error { return t.fire(id, revision, now) })
 		if fireErr != nil {
 			return results, errors.Join(err, fireErr)
 		}
@@ -101,7 +101,7 @@ func (n *Node) retryBacklog(ctx context.Context, now time.Time) ([]Result, error
 // ReceiveControl gives a call what the media plane has to report, such as mcptt.ControlInactivity.
 // leg is zero for a report on the whole call. For a call that has ended it does nothing.
 func (n *Node) ReceiveControl(ctx context.Context, id mcptt.CallID, leg mcptt.LegID, c mcptt.Control) (Result, error) {
-	return n.take(ctx, id, func(t *turn) error {
+	return n.takeTurn(ctx, id, func(t *turn) error {
 		if t.before == nil {
 			return nil
 		}

@@ -13,7 +13,8 @@ type runningTimer struct {
 	Due time.Time `json:"due"`
 }
 
-// timerSet finds a timer by its name and the next to expire, each in logarithmic time.
+// timerSet finds a timer by its name and the next to expire, each in logarithmic time. A running
+// timer is in both maps, once: byName holds its key in byTime, so a restart replaces it.
 type timerSet struct {
 	byName pmap.Map[string, string]
 	byTime pmap.Map[string, runningTimer]

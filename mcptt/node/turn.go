@@ -17,12 +17,13 @@ import (
 // maxTurns bounds how often one event is decided anew because other nodes were first.
 const maxTurns = 64
 
-// turn is one attempt to take an event: load the call, decide, commit.
+// turn is one attempt to take an event: load the call, decide, commit. Another node may
+// commit first, so until then a turn sends nothing and does only what can be undone.
 type turn struct {
 	n     *Node
 	ctx   context.Context
 	env   mcptt.Env
-	media heldMedia
+	media turnMedia
 
 	// before is nil if the call does not exist; after starts as a copy of it.
 	before   *record
@@ -47,21 +48,21 @@ type inbound struct {
 	envelope
 }
 
-// take runs decide on the call, and again if another node changes the call meanwhile.
+// takeTurn runs decide on the call, and again if another node changes the call meanwhile.
 // id is empty for an event that begins a call or needs none.
-func (n *Node) take(ctx context.Context, id mcptt.CallID, decide func(*turn) error) (_ Result, failure error) {
+func (n *Node) takeTurn(ctx context.Context, id mcptt.CallID, decide func(*turn) error) (_ Result, failure error) {
 	defer n.locks.lock(id)()
 	var reserved []mediaLeg
 	var current *record
 	defer func() {
 		// Another node may be taking the same legs of this call, and after a failure we cannot tell.
-		shared := failure != nil && id != "" && n.client == nil && len(reserved) > 0
-		if !shared || !n.backlog.add(postponed{call: id, reserved: reserved, since: n.now()}) {
+		unsure := failure != nil && id != "" && n.client == nil && len(reserved) > 0
+		if !unsure || !n.backlog.add(postponed{call: id, reserved: reserved, since: n.now()}) {
 			n.releaseUnheld(ctx, reserved, current)
 		}
 	}()
 	for range maxTurns {
-		t := &turn{n: n, ctx: ctx, env: n.env, media: heldMedia{MediaPlane: n.env.Media}}
+		t := &turn{n: n, ctx: ctx, env: n.env, media: turnMedia{MediaPlane: n.env.Media}}
 		t.env.Media = &t.media
 		var err error
 		if t.before, t.revision, err = n.load(ctx, id); err != nil {
@@ -134,7 +135,7 @@ func (t *turn) edit(leg mcptt.LegID) *dialog {
 func (t *turn) open(leg mcptt.LegID) {
 	in := t.opening
 	d := incomingDialog(in.req, in.envelope, newTag(cmp.Or(t.result.Call, "none"), leg, t.env.IDs), in.side)
-	d.Asked = []asked{askedIn(in.req, in.envelope)}
+	d.Unanswered = []peerRequest{newPeerRequest(in.req, in.envelope)}
 	t.after.dialogs = t.after.dialogs.Set(leg, d)
 }
 
@@ -164,7 +165,7 @@ func (t *turn) sendRequest(d *dialog, req *mcptt.Request) {
 }
 
 func (t *turn) respond(leg mcptt.LegID, d *dialog, resp *mcptt.Response) error {
-	a, found := d.take(resp)
+	a, found := d.requestAnsweredBy(resp)
 	if !found {
 		return fmt.Errorf("node: %s answered a %s that leg %d is not waiting on", t.result.Decision.Clause, resp.Method, leg)
 	}
@@ -182,7 +183,7 @@ func (t *turn) respond(leg mcptt.LegID, d *dialog, resp *mcptt.Response) error {
 	return nil
 }
 
-func (t *turn) lives() bool { return t.after.call != nil && !t.after.call.Ended() }
+func (t *turn) callGoesOn() bool { return t.after.call != nil && !t.after.call.Ended() }
 
 func (t *turn) leavesInviteOpen() bool {
 	in := t.opening
@@ -200,10 +201,10 @@ func (t *turn) wake() time.Time {
 func (t *turn) commit() error {
 	t.noteOwnInvite()
 	change := store.Change{Previous: t.revision, Updates: append(t.updates, t.result.Decision.Updates...)}
-	if t.lives() {
+	if t.callGoesOn() {
 		change.Next = store.Call{Revision: store.Revision(t.env.IDs.NewID()), State: new(t.after), Wake: t.wake()}
 	}
-	if t.lives() || t.before != nil {
+	if t.callGoesOn() || t.before != nil {
 		change.ID = t.result.Call
 	}
 	if !t.changed || change.ID == "" && len(change.Updates) == 0 {
@@ -220,7 +221,7 @@ func (t *turn) commit() error {
 func (t *turn) finish() Result {
 	n, id := t.n, t.result.Call
 	t.media.release(t.ctx)
-	if _, timed := t.after.timers.next(); t.changed && t.lives() && (timed || n.client == nil) {
+	if _, timed := t.after.timers.next(); t.changed && t.callGoesOn() && (timed || n.client == nil) {
 		n.wakes.set(id, t.revision, t.wake(), n.now())
 	} else if t.changed {
 		n.wakes.remove(id)

@@ -12,7 +12,8 @@ import (
 // recheckAfter bounds how long a node counts a call that another node has ended or taken on.
 const recheckAfter = 5 * time.Minute
 
-// wakeQueue holds the calls that this node attends to, the next to look at first.
+// wakeQueue holds the calls that this node attends to, the next to look at first. heap and
+// byCall hold the same wakes, one for each call, so that a call's new time replaces its old one.
 type wakeQueue struct {
 	mu       sync.Mutex
 	heap     wakeHeap
@@ -60,8 +61,8 @@ func (q *wakeQueue) remove(id mcptt.CallID) {
 	}
 }
 
-// adopt makes calls due now, whichever node they were left by.
-func (q *wakeQueue) adopt(ids []mcptt.CallID, now time.Time) {
+// takeOver makes calls due now, whichever node they were left by.
+func (q *wakeQueue) takeOver(ids []mcptt.CallID, now time.Time) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for _, id := range ids {

@@ -13,7 +13,8 @@ import (
 // spareSweeps is how many expired records a commit drops beyond one for each of its updates.
 const spareSweeps = 16
 
-// records holds every record by its key, in its lists, and by its expiry.
+// records holds every record by its key, in its lists, and by its expiry. All three share one
+// row for a record, and only add and remove change them, so no list names a record that has gone.
 type records struct {
 	byKey    [layout.Kinds]map[string]*row
 	lists    [layout.Indexes]map[string][]*row
@@ -50,7 +51,7 @@ func (r *records) write(writes []layout.Write, now time.Time) {
 		if old, ok := r.byKey[w.Key.Kind][w.Key.ID]; ok {
 			r.remove(old)
 		}
-		if w.Leaves(now) {
+		if w.LeavesRecord(now) {
 			r.add(w)
 		}
 	}

@@ -95,8 +95,8 @@ func (s *Store) decision(change store.Change, box outbox, now time.Time) (invoca
 	}
 	of, in := box.Subject, box.Subject.shard()
 	return s.invoke(decideScript, []string{in.verdict(box.Token), of.call(), in.wakes(), of.outbox(), in.pending()},
-		box.Token, s.remember(), string(change.ID), string(change.Previous),
-		string(next.Revision), state, wake, score, life(next.Wake, now, callGrace),
+		box.Token, s.markTTL(), string(change.ID), string(change.Previous),
+		string(next.Revision), state, wake, score, ttl(next.Wake, now, callGrace),
 		body, string(of), microseconds(now), callGrace.Milliseconds()), nil
 }
 
@@ -120,9 +120,9 @@ func (s *Store) decide(ctx context.Context, of subject, decision invocation) err
 	}
 }
 
-// remember is for how many milliseconds Redis knows that a step was done, far longer than a
+// markTTL is for how many milliseconds Redis keeps the mark that a step was done, far longer than a
 // repeat of it can be under way.
-func (s *Store) remember() int64 { return max(30*time.Second, 10*s.timeout).Milliseconds() }
+func (s *Store) markTTL() int64 { return max(30*time.Second, 10*s.timeout).Milliseconds() }
 
 // microseconds is a time as a score, which holds that many digits exactly.
 func microseconds(t time.Time) string { return strconv.FormatInt(t.UnixMicro(), 10) }
@@ -142,7 +142,7 @@ func (s *Store) Due(ctx context.Context, before time.Time, limit int) ([]mcptt.C
 	queries, abandoned := make([]query, 2*shards), s.clock.Now().Add(-s.timeout)
 	for n := range uint64(shards) {
 		queries[n] = query{shardNumber(n).wakes(), before, limit}
-		queries[shards+n] = query{shardNumber(n).pending(), abandoned, rescuesPerShard}
+		queries[shards+n] = query{shardNumber(n).pending(), abandoned, abandonedPerShard}
 	}
 	cmds, err := each(ctx, s, queries, func(pipe redis.Pipeliner, q query) *redis.ZSliceCmd {
 		return pipe.ZRangeByScoreWithScores(ctx, s.prefix+q.name, &redis.ZRangeBy{Min: "-inf", Max: microseconds(q.until), Count: int64(q.limit)})
@@ -150,7 +150,7 @@ func (s *Store) Due(ctx context.Context, before time.Time, limit int) ([]mcptt.C
 	if err != nil {
 		return nil, err
 	}
-	s.rescue(ctx, earliest[subject](cmds[shards:]))
+	s.finishAbandoned(ctx, earliest[subject](cmds[shards:]))
 	ids := earliest[mcptt.CallID](cmds[:shards])
 	return ids[:min(limit, len(ids))], nil
 }

@@ -51,7 +51,7 @@ func (s *Store) claim(ctx context.Context, c commit, name string) error {
 		case reply[0] != rival:
 			rival, since = reply[0], time.Now()
 		case time.Since(since) > s.timeout/4:
-			if err := s.oust(ctx, rival); err != nil {
+			if err := s.finishOrVoid(ctx, rival); err != nil {
 				return err
 			}
 			ousted = rival
@@ -60,12 +60,12 @@ func (s *Store) claim(ctx context.Context, c commit, name string) error {
 	}
 }
 
-// oust settles a holder's fate: if its commit was decided, its updates are finished and the record
-// goes; if not, it can no longer be.
-func (s *Store) oust(ctx context.Context, holder string) error {
+// finishOrVoid ends the commit of a claim's holder. If it was decided, its updates are finished and
+// the record goes; if not, it can no longer be decided.
+func (s *Store) finishOrVoid(ctx context.Context, holder string) error {
 	name, token, _ := strings.Cut(holder, " ")
 	of := subject(name)
-	reply, err := s.runOne(ctx, voidScript, []string{of.shard().verdict(token), of.outbox()}, s.remember())
+	reply, err := s.runOne(ctx, voidScript, []string{of.shard().verdict(token), of.outbox()}, s.markTTL())
 	if err != nil {
 		return err
 	}

@@ -70,9 +70,9 @@ func (s subject) shard() shard {
 func (s subject) call() string   { return "call:" + string(s.shard()) + ":" + string(s) }
 func (s subject) outbox() string { return "outbox:" + string(s.shard()) + ":" + string(s) }
 
-// life returns the milliseconds for which to keep a key that matters until a time. It is relative,
+// ttl returns the milliseconds for which to keep a key that matters until a time. It is relative,
 // so Redis's clock need not agree with ours.
-func life(until, now time.Time, grace time.Duration) int64 {
+func ttl(until, now time.Time, grace time.Duration) int64 {
 	return (min(max(until.Sub(now), 0), forEver) + grace).Milliseconds()
 }
 

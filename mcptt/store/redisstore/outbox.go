@@ -15,8 +15,8 @@ import (
 	"github.com/mcptt-go/engines/mcptt/store/internal/layout"
 )
 
-// rescuesPerShard bounds the abandoned outboxes that one Due takes on.
-const rescuesPerShard = 4
+// abandonedPerShard bounds the abandoned outboxes that one Due takes on.
+const abandonedPerShard = 4
 
 // commit names one attempt to make a change.
 type commit struct {
@@ -25,6 +25,7 @@ type commit struct {
 }
 
 // outbox is a commit's updates as plain writes, which a node can finish without knowing their types.
+// A call has at most one, since a commit first finishes the one before it: so updates keep their order.
 type outbox struct {
 	commit
 	Writes []write `json:"writes"`
@@ -46,9 +47,9 @@ type value struct {
 	Record  json.RawMessage `json:"record"`
 }
 
-// entry stands for a record in its lists. Each version has its own, which only the write that
+// listEntry stands for a record in its lists. Each version has its own, which only the write that
 // replaces that version removes, so writes that cross never take a live record off a list.
-func (v *value) entry(name string) string { return name + " " + v.Version }
+func (v *value) listEntry(name string) string { return name + " " + v.Version }
 
 func (b outbox) encode() ([]byte, error) {
 	if len(b.Writes) == 0 {
@@ -63,7 +64,7 @@ func encodeWrites(all []layout.Write, token string, now time.Time) ([]write, err
 	position := map[layout.Key]int{}
 	for _, w := range all {
 		encoded := write{Name: recordName(w.Key)}
-		if w.Leaves(now) {
+		if w.LeavesRecord(now) {
 			record, err := encodeRecord(w.Record)
 			if err != nil {
 				return nil, fmt.Errorf("redisstore: encoding %T: %w", w.Record, err)
@@ -110,19 +111,19 @@ func (s *Store) finish(ctx context.Context, box outbox) error {
 			if text, err = json.Marshal(v); err != nil {
 				return unreadable(s.prefix+box.Subject.outbox(), err)
 			}
-			keep = life(time.UnixMicro(v.Until), now, recordGrace)
+			keep = ttl(time.UnixMicro(v.Until), now, recordGrace)
 			for _, list := range v.Lists {
-				listings = append(listings, s.invoke(listScript, []string{list}, v.entry(w.Name), v.Until, keep, microseconds(now.Add(-recordGrace))))
+				listings = append(listings, s.invoke(listScript, []string{list}, v.listEntry(w.Name), v.Until, keep, microseconds(now.Add(-recordGrace))))
 			}
 		}
 		names := []string{w.Name, writtenName(w.Name, box.Token), claimName(w.Name)}
-		writes = append(writes, s.invoke(writeScript, names, s.rememberWrite(w, keep), text, keep, box.holder()))
+		writes = append(writes, s.invoke(writeScript, names, s.writeMarkTTL(w, keep), text, keep, box.holder()))
 	}
 	replies, err := s.run(ctx, append(listings, writes...)...)
 	if err != nil {
 		return err
 	}
-	tidy := []invocation{s.clearing(box.commit)}
+	tidy := []invocation{s.clearOutbox(box.commit)}
 	for i, replaced := range replies[len(listings):] {
 		var old value
 		// The version is our own if the outbox is carried out again long after the first time.
@@ -130,24 +131,24 @@ func (s *Store) finish(ctx context.Context, box outbox) error {
 			continue
 		}
 		for _, list := range old.Lists {
-			tidy = append(tidy, s.invoke(unlistScript, []string{list}, old.entry(box.Writes[i].Name)))
+			tidy = append(tidy, s.invoke(unlistScript, []string{list}, old.listEntry(box.Writes[i].Name)))
 		}
 	}
 	_, err = s.run(ctx, tidy...)
 	return err
 }
 
-// rememberWrite is remember for a write whose record is kept for so many milliseconds. That of a
+// writeMarkTTL is markTTL for a write whose record is kept for so many milliseconds. That of a
 // redirection is remembered while it lives: however late its outbox is carried out again, one that
 // has been used must not come back.
-func (s *Store) rememberWrite(w write, keep int64) int64 {
+func (s *Store) writeMarkTTL(w write, keep int64) int64 {
 	if strings.HasPrefix(w.Name, kindNames[layout.Redirection]+":") {
-		return max(s.remember(), min(keep, callGrace.Milliseconds()))
+		return max(s.markTTL(), min(keep, callGrace.Milliseconds()))
 	}
-	return s.remember()
+	return s.markTTL()
 }
 
-func (s *Store) clearing(c commit) invocation {
+func (s *Store) clearOutbox(c commit) invocation {
 	return s.invoke(clearScript, []string{c.Subject.outbox(), c.Subject.shard().pending()}, c.Token, string(c.Subject))
 }
 
@@ -163,9 +164,9 @@ func (s *Store) finishStored(ctx context.Context, of subject, body string) error
 	return s.finish(ctx, box)
 }
 
-// rescue finishes outboxes whose writers seem dead, oldest first. It gives no error and takes no
+// finishAbandoned finishes outboxes whose writers seem dead, oldest first. It gives no error and takes no
 // longer than a timeout, since timers must fire whatever becomes of these: the next Due tries again.
-func (s *Store) rescue(ctx context.Context, subjects []subject) {
+func (s *Store) finishAbandoned(ctx context.Context, subjects []subject) {
 	if len(subjects) == 0 {
 		return
 	}
@@ -178,7 +179,7 @@ func (s *Store) rescue(ctx context.Context, subjects []subject) {
 		if body := bodies[i].Val(); body != "" {
 			_ = s.finishStored(ctx, subjects[i], body)
 		} else {
-			_, _ = s.run(ctx, s.clearing(commit{Subject: subjects[i]}))
+			_, _ = s.run(ctx, s.clearOutbox(commit{Subject: subjects[i]}))
 		}
 	}
 }

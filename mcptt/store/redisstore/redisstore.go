@@ -90,7 +90,7 @@ func (s *Store) exchange(ctx context.Context, pipe redis.Pipeliner) error {
 	go func() {
 		cmds, err := pipe.Exec(ctx)
 		// Exec reports only the first error, and a harmless one may hide another.
-		for i := 0; harmless(err) && i < len(cmds); i++ {
+		for i := 0; expectedReply(err) && i < len(cmds); i++ {
 			err = cmds[i].Err()
 		}
 		done <- err
@@ -101,7 +101,7 @@ func (s *Store) exchange(ctx context.Context, pipe redis.Pipeliner) error {
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
-	if harmless(err) {
+	if expectedReply(err) {
 		return nil
 	}
 	// A cluster client takes a timeout for the caller's own, and would go on trying a master that

@@ -98,5 +98,7 @@ func unknownScript(err error) bool {
 	return errors.Is(err, redis.ErrNoScript) || redis.HasErrorPrefix(err, "NOSCRIPT")
 }
 
-// harmless is true for the replies that the sender of a command deals with.
-func harmless(err error) bool { return err == nil || errors.Is(err, redis.Nil) || unknownScript(err) }
+// expectedReply is true for the replies that the sender of a command deals with.
+func expectedReply(err error) bool {
+	return err == nil || errors.Is(err, redis.Nil) || unknownScript(err)
+}

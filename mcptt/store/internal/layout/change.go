@@ -61,13 +61,13 @@ func claimsOf(writes []Write, now time.Time) ([]Key, error) {
 				return nil, store.ErrConflict
 			}
 		}
-		present[w.Key] = w.Leaves(now)
+		present[w.Key] = w.LeavesRecord(now)
 	}
 	return claims, nil
 }
 
-// Leaves reports whether a live record is there after the write.
-func (w Write) Leaves(now time.Time) bool { return w.Op == mcptt.Put && Live(w.Record, now) }
+// LeavesRecord reports whether a live record is there after the write.
+func (w Write) LeavesRecord(now time.Time) bool { return w.Op == mcptt.Put && Live(w.Record, now) }
 
 // Live reports whether a record has not expired.
 func Live(record mcptt.Record, now time.Time) bool {
