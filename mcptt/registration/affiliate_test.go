@@ -62,6 +62,13 @@ func TestClause_9_2_Binding(t *testing.T) {
 	newWorld(t).send(radio1.affiliate(ann, fire), "404/141 9.2 binding")
 }
 
+func TestClause_9_2_EntityTag(t *testing.T) {
+	w := onDuty(t)
+	tag := w.send(radio1.affiliate(ann, fire), "200 9.2 affiliate").Get("SIP-ETag")
+	w.logOn(radio3, cat)
+	w.send(with(radio3.affiliate(cat, fire), "SIP-If-Match", tag), "412 9.2 entity-tag")
+}
+
 func TestClause_9_2_Own(t *testing.T) {
 	w, entity := onDuty(t), radio1.affiliate(bob, fire)
 	entity.Body.Info = nil
@@ -123,6 +130,13 @@ func TestClause_9_2_Refresh(t *testing.T) {
 	w.send(radio1.conditional("presence", second), "412 9.2 entity-tag")
 	w.send(with(radio1.conditional("presence", third), "Expires", "0"), "200 9.2 deaffiliate")
 	w.affiliated(radio1)
+}
+
+func TestClause_7_3_3_Implicit(t *testing.T) {
+	w := newWorld(t)
+	w.profiles[ann].ImplicitAffiliations = []mcptt.GroupID{fire}
+	w.send(radio1.settings(ann, mime.AnswerAuto), "200 7.3.3 bind")
+	w.affiliated(radio1, fire)
 }
 
 func TestClause_9_2_2_2_15_ImplicitAffiliations(t *testing.T) {

@@ -59,6 +59,8 @@ func TestClause_9A_SharedChecks(t *testing.T) {
 	w := onDuty(t)
 	w.send(radio{public: "sip:stranger@example.org"}.activate(ann, chief), "404/141 9A binding")
 	w.send(radio1.activate(bob, chief), "403 9A own")
+	w.send(radio{radio1.public, radio2.client}.activate(ann, chief), "403 9A own")
+	w.send(with(radio1.activate(ann, chief), "SIP-If-Match", "aliases.unknown"), "412 9A entity-tag")
 	w.send(with(radio1.activate(ann, chief), "Expires", "1"), "423 9A expires")
 	w.send(radio1.activate(ann, ""), "400 9A body")
 }

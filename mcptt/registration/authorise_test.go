@@ -140,6 +140,19 @@ func TestClause_7_3_3_Token_NoVerifier(t *testing.T) {
 	w.send(radio1.register(ann), "403/101 7.3.2 token")
 }
 
+func TestClause_7_3_2_Expiry_NoLaterThanTheToken(t *testing.T) {
+	w := newWorld(t)
+	w.tokenLife = 10 * time.Minute
+	assert.Equal(t, "600", w.send(radio1.register(ann), "200 7.3.2 bind").Get("Expires"))
+}
+
+func TestClause_7_3_3_EntityTag(t *testing.T) {
+	w := newWorld(t)
+	tag := w.send(radio1.settings(ann, mime.AnswerAuto), "200 7.3.3 bind").Get("SIP-ETag")
+	w.send(with(radio2.settings(ann, mime.AnswerAuto), "SIP-If-Match", tag), "412 7.3.3 entity-tag")
+	w.send(with(radio1.settings(ann, mime.AnswerAuto), "SIP-If-Match", tag), "200 7.3.3 bind")
+}
+
 func TestClause_7_3_3_Token_BoundsTheBinding(t *testing.T) {
 	w := newWorld(t)
 	w.tokenLife = 10 * time.Minute
