@@ -6,6 +6,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/conference"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
 const groupKind engine.Kind = "controlling-group"
@@ -27,7 +28,7 @@ type GroupCall struct{ groupCarrier }
 // or Identities.Terminating to invite members; and Profiles for a priority call. A temporary group
 // also needs Partners, or Identities.NonControlling for constituent groups of our own.
 func Group(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, GroupCall, error) {
-	return groupResult(conference.Start(ctx, env, req))
+	return groupResult(conference.Start(ctx, env, req, &groupRole))
 }
 
 // AdoptGroup takes over a call that was set up elsewhere. Its participants are on legs 1 to n,
@@ -45,7 +46,27 @@ func AdoptGroup(ctx context.Context, env *mcptt.Env, call mcptt.OngoingCall) (mc
 // released and only waits for its last legs to close, an INVITE to Identities.Group starts the
 // group's next call in the same value.
 func (c GroupCall) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, GroupCall, error) {
-	return groupResult(conference.Step(ctx, env, conference.Of(c), ev, nil))
+	return groupResult(conference.Step(ctx, env, conference.Of(c), ev, &groupRole))
+}
+
+// groupRole is this function's procedures for a group call. A noncontrolling.Call serves our own
+// users with the same steps, so a change to one of these tables belongs in its users.go too.
+var groupRole = conference.Role{
+	Originate:   originateGroup,
+	Rejoin:      rejoinGroup,
+	Subscribe:   conference.Subscribe,
+	CallerWaits: answerWaitingCaller,
+}
+
+// originateGroup picks the procedure for a user's INVITE to Identities.Group.
+func originateGroup(f *conference.Focus, req *mcptt.Request) error {
+	switch {
+	case engine.Info(req.Body).SessionType == mime.Chat:
+		return f.RunUserInvite(chatClause, chatSteps, req)
+	case f.Live():
+		return f.RunUserInvite(prearrangedClause, joinSteps, req)
+	}
+	return f.RunUserInvite(prearrangedClause, startSteps, req)
 }
 
 func groupResult(d mcptt.Decision, s conference.State, err error) (mcptt.Decision, GroupCall, error) {

@@ -41,6 +41,7 @@ func TestClause_10_1_3_Refusals(t *testing.T) {
 		"reject 406/0 10.1.3 accept":  ct.WithHeader("Accept", "text/plain"),
 		"reject 400/0 10.1.3 expires": ct.WithHeader("Expires", "soon"),
 		"reject 400/0 10.1.3 body":    ct.WithHeader("Contact", ""),
+		"reject 415/0 10.1.3 body":    func(r *mcptt.Request) { r.Fault = &mcptt.Fault{Status: 415, Cause: "unknown charset"} },
 		"reject 404/137 10.1.3 call":  ct.WithURI(ct.Controlling + ";gr=other"),
 		"reject 403/138 10.1.3 right": ct.WithInfo(func(i *mime.Info) { i.CallingUser = "sip:stranger@example.org" }),
 	} {

@@ -190,3 +190,7 @@ func TestAdoptGroupNamesWhatIsWrong(t *testing.T) {
 		assert.ErrorContains(t, groupAdopt(w, call), cause)
 	}
 }
+
+func TestGroupTakesEveryStepForAUser(t *testing.T) {
+	ct.UserProcedures(t, groupTry)
+}

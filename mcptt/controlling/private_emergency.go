@@ -20,8 +20,8 @@ type privateEmergency struct {
 // privateAlert is one user's emergency alert.
 type privateAlert struct {
 	Alert bool `json:"alert,omitempty"`
-	// InfoOwed says that the user's wish about an alert was not granted, so an INFO follows their ACK.
-	InfoOwed bool `json:"info_owed,omitempty"`
+	// InfoPending says that the user's wish about an alert was not granted, so an INFO follows their ACK.
+	InfoPending bool `json:"info_owed,omitempty"`
 }
 
 func (e *privateEmergency) of(leg mcptt.LegID) *privateAlert {
@@ -63,7 +63,7 @@ func (e *privateEmergency) authorise(r *engine.Run, step mcptt.Step, leg mcptt.L
 	if allowed, err = r.MayAlertPrivately(profile, callees...); allowed {
 		e.of(leg).Alert = true
 	} else {
-		e.of(leg).InfoOwed = true
+		e.of(leg).InfoPending = true
 	}
 	return err
 }
@@ -75,7 +75,7 @@ func (e *privateEmergency) stated(leg mcptt.LegID) *mime.Info {
 
 // accepted records the 200 as the verdict, and adds warning 149 to it if an INFO will follow.
 func (e *privateEmergency) accepted(r *engine.Run, leg mcptt.LegID, header mcptt.Header) mcptt.Header {
-	if !e.of(leg).InfoOwed {
+	if !e.of(leg).InfoPending {
 		r.Accepted(r.Decision.Step, 0)
 		return header
 	}
@@ -85,9 +85,9 @@ func (e *privateEmergency) accepted(r *engine.Run, leg mcptt.LegID, header mcptt
 
 // sendPendingInfo is the paragraph on ACK, and 6.3.3.1.18.
 func (e *privateEmergency) sendPendingInfo(r *engine.Run, leg *engine.Leg) {
-	if user := e.of(leg.ID); user.InfoOwed && leg.State == engine.Up {
+	if user := e.of(leg.ID); user.InfoPending && leg.State == engine.Up {
 		r.At(privateClause, "ACK")
-		user.InfoOwed = false
+		user.InfoPending = false
 		leg.Request(r, engine.InfoRequest(e.stated(leg.ID)))
 	}
 }

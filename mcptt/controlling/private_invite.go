@@ -150,7 +150,7 @@ func (p *privateRequest) validIndications(step mcptt.Step) error {
 
 func (p *privateRequest) emergencyAuthorised(step mcptt.Step) error {
 	if !p.info.Emergency.IsTrue() {
-		p.s.Emergency.Caller.InfoOwed = p.info.Alert.IsTrue() // we grant no alert without an emergency
+		p.s.Emergency.Caller.InfoPending = p.info.Alert.IsTrue() // we grant no alert without an emergency
 		return nil
 	}
 	return p.s.Emergency.authorise(p.Run, step, mcptt.FirstLeg, p.caller, &p.info, p.targets...)

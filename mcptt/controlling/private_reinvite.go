@@ -71,7 +71,7 @@ func (s *privateState) cancelEmergency(r *engine.Run, leg *engine.Leg, info *mim
 	s.forgetEmergency(r)
 	if user := s.Emergency.of(leg.ID); user.Alert && info.Alert == mime.False {
 		refused := !profile.Allows(mcptt.AllowCancelEmergencyAlert)
-		user.Alert, user.InfoOwed = refused, refused
+		user.Alert, user.InfoPending = refused, refused
 	}
 	return nil
 }

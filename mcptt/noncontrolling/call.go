@@ -30,7 +30,7 @@ type Ongoing interface {
 // controlling.GroupCall does. When the partner leaves, a prearranged call that it initiated is
 // released; any other call goes on under our own control, in this same type.
 func (c Call) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, Call, error) {
-	return result(conference.Step(ctx, env, conference.Of(c), ev, role{}))
+	return result(conference.Step(ctx, env, conference.Of(c), ev, &role))
 }
 
 func result(d mcptt.Decision, s conference.State, err error) (mcptt.Decision, Call, error) {

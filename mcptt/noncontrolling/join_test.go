@@ -123,6 +123,7 @@ func TestClause_10_1_1_5_2_3_And_10_1_2_5_1_3_Step8_MediaPlaneFails(t *testing.T
 		for _, w.Down = range []string{"Connect", "BeginNonControlling"} {
 			require.ErrorIs(t, try(w, ct.PartnerInvite("theirs", kind)), ct.ErrDown)
 			assert.Len(t, w.Media, 2)
+			assert.Equal(t, w.Down != "Connect", w.Switch == "begun", "the floor switches only once the media is connected")
 		}
 		w.Env.Floor = nil
 		require.ErrorIs(t, try(w, ct.PartnerInvite("theirs", kind)), mcptt.ErrMissing)

@@ -6,8 +6,8 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// Waiting is the paragraphs of 10.1.1.5.2.2 that follow its steps.
-func (role) Waiting(f *conference.Focus, progress *mcptt.Response) error {
+// answerWaitingPartner is the paragraphs of 10.1.1.5.2.2 that follow its steps.
+func answerWaitingPartner(f *conference.Focus, progress *mcptt.Response) error {
 	s := &f.Setup
 	switch {
 	case s.Urgent: // our own choice: a required member's refusal must not end an accepted emergency

@@ -64,7 +64,7 @@ func (f *Focus) adopt(call mcptt.OngoingCall) error {
 		p.Seat = seatJoined
 		f.Put(&p)
 	}
-	return f.runLimit()
+	return f.runLimitTimer()
 }
 
 // learnMedia gives an adopted leg, whose SDP we never saw, an endpoint for its first offer.

@@ -83,93 +83,89 @@ func SameType(step mcptt.Step, group, asked mcptt.SessionType) error {
 	return engine.Refuse(step, mcptt.StatusNotFound, mcptt.WarnGroupIsChat, "the group is a chat group")
 }
 
-// standing is a user's place in a group.
-type standing struct {
+// membership is a user's place in a group.
+type membership struct {
 	user  mcptt.UserID
 	group mcptt.GroupID
-	// list is the document that has the user's entry and rights, or nil if none has.
-	list   *mcptt.Group
-	member mcptt.Member
+	// document is the one that has the user's entry and rights, or nil if none has.
+	document *mcptt.Group
+	member   mcptt.Member
 }
 
-// standingIn finds the user in the group. By our own choice, a member of one of a temporary
+// membershipIn finds the user in the group. By our own choice, a member of one of a temporary
 // group's constituents belongs to it with the rights that they have there.
-func (f *Focus) standingIn(doc *mcptt.Group, user mcptt.UserID) (standing, error) {
-	s := standing{user: user, group: f.Group}
+func (f *Focus) membershipIn(doc *mcptt.Group, user mcptt.UserID) (membership, error) {
+	m := membership{user: user, group: f.Group}
 	if doc == nil || doc.Disabled {
-		return s, nil
+		return m, nil
 	}
-	s.group = doc.ID
+	m.group = doc.ID
 	if member, ok := doc.Member(user); ok {
-		s.list, s.member = doc, member
-		return s, nil
+		m.document, m.member = doc, member
+		return m, nil
 	}
 	for _, id := range doc.Constituents {
 		constituent, err := f.document(id)
 		if err != nil {
-			return s, err
+			return m, err
 		}
 		if constituent == nil || constituent.Disabled {
 			continue
 		}
 		if member, ok := constituent.Member(user); ok {
-			s.list, s.member = constituent, member
+			m.document, m.member = constituent, member
 			break
 		}
 	}
-	return s, nil
+	return m, nil
 }
 
-// currentStanding reads the call's document again, so that a right that was taken away is gone.
-func (f *Focus) currentStanding(user mcptt.UserID) (standing, error) {
+// currentMembership reads the call's document again, so that a right that was taken away is gone.
+func (f *Focus) currentMembership(user mcptt.UserID) (membership, error) {
 	doc, err := f.document(f.Group)
 	if err != nil {
-		return standing{}, err
+		return membership{}, err
 	}
 	if doc != nil {
 		f.MaxUsers = doc.MaxParticipants
 	}
-	return f.standingIn(doc, user)
+	return f.membershipIn(doc, user)
 }
 
-func (s standing) allows(right mcptt.GroupRight) bool {
-	return s.list != nil && s.list.Allows(s.user, right)
+func (m membership) allows(right mcptt.GroupRight) bool {
+	return m.document != nil && m.document.Allows(m.user, right)
 }
 
 const supportedServices mcptt.Element = "supported-services"
 
 // mayJoin is 6.3.5.3.
-func (s standing) mayJoin(step mcptt.Step, warning mcptt.Warning) error {
+func (m membership) mayJoin(step mcptt.Step, warning mcptt.Warning) error {
 	switch {
-	case s.list == nil:
+	case m.document == nil:
 		return engine.Refuse(step, mcptt.StatusForbidden, warning, "the user is not a member of an enabled group")
-	case !s.allows(mcptt.GroupAllowJoin):
+	case !m.allows(mcptt.GroupAllowJoin):
 		return engine.Forbid(step, warning, mcptt.GroupAllowJoin, "no rule of the group lets the user join")
-	case s.list.Speech == mime.False:
+	case m.document.Speech == mime.False:
 		return engine.Forbid(step, warning, supportedServices, "the group's services do not include MCPTT speech")
 	}
 	return nil
 }
 
 // mayInitiate is 6.3.5.4, for a member.
-func (s standing) mayInitiate(step mcptt.Step) error {
+func (m membership) mayInitiate(step mcptt.Step) error {
 	switch {
-	case !s.allows(mcptt.GroupAllowInitiate):
+	case !m.allows(mcptt.GroupAllowInitiate):
 		return engine.Forbid(step, mcptt.WarnMayNotInitiateGroupCall, mcptt.GroupAllowInitiate, "no rule of the group lets the user start a call")
-	case s.list.Speech != mime.True:
+	case m.document.Speech != mime.True:
 		return engine.Forbid(step, mcptt.WarnMayNotInitiateGroupCall, supportedServices, "the group does not list MCPTT speech among its services")
 	}
 	return nil
 }
 
 // affiliated is 6.3.6, for a member.
-func (f *Focus) affiliated(s standing, client mcptt.ClientID) (bool, error) {
-	all, err := f.Run.UserAffiliations(s.user)
-	return engine.AffiliatedTo(all, s.group, client) || engine.AffiliatedTo(all, s.list.ID, client), err
-}
-
-func notAffiliated(step mcptt.Step) error {
-	return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnNotAffiliated, "the user's client is not affiliated to the group")
+func (f *Focus) affiliated(m membership, client mcptt.ClientID) (bool, error) {
+	all, err := f.Run.UserAffiliations(m.user)
+	return engine.AffiliatedTo(all, m.group, client) || engine.AffiliatedTo(all, m.document.ID, client), err
 }
 
 // Affiliated returns the members who are affiliated, each once, the required ones first (6.3.5.5).

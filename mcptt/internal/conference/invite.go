@@ -30,28 +30,28 @@ func CauseOf(leg mcptt.LegID, user mcptt.UserID, req *mcptt.Request, alert bool)
 	return by
 }
 
-// Guest is somebody to invite: a user, or the non-controlling function of a constituent group.
-type Guest struct {
+// Invitee is somebody to invite: a user, or the non-controlling function of a constituent group.
+type Invitee struct {
 	function    mcptt.URI
 	user        mcptt.UserID
 	required    bool
 	constituent mcptt.GroupID
 }
 
-// Guests chooses from members, in order, as many as there is room for (6.3.5.5). It leaves out
+// Invitees chooses from members, in order, as many as there is room for (6.3.5.5). It leaves out
 // those who have a seat, and those whom no participating function serves.
-func (f *Focus) Guests(members []mcptt.Member) ([]Guest, error) {
+func (f *Focus) Invitees(members []mcptt.Member) ([]Invitee, error) {
 	room := len(members)
 	if f.MaxUsers > 0 {
 		room = max(min(room, f.MaxUsers-f.Users.Len()), 0)
 	}
-	guests := make([]Guest, 0, room)
+	invitees := make([]Invitee, 0, room)
 	for _, m := range members {
 		if _, seated := f.Users.Get(m.ID.Key()); seated {
 			continue
 		}
 		var function mcptt.URI
-		if len(guests) < room {
+		if len(invitees) < room {
 			var err error
 			if function, err = f.Run.Terminating(m.ID); err != nil {
 				return nil, err
@@ -59,20 +59,20 @@ func (f *Focus) Guests(members []mcptt.Member) ([]Guest, error) {
 		}
 		required := m.Required && f.Setup.Leg != 0
 		if function != "" {
-			guests = append(guests, Guest{function: function, user: m.ID, required: required})
+			invitees = append(invitees, Invitee{function: function, user: m.ID, required: required})
 		} else if required {
 			f.Setup.Missing = true
 		}
 	}
-	return guests, nil
+	return invitees, nil
 }
 
 // constituents returns the functions to invite for a temporary group (10.1.1.4.1.2). A group that
 // no partner claims is ours, and goes to our own non-controlling function, which knows whether
 // it has a call to merge.
-func (f *Focus) constituents(doc *mcptt.Group) []Guest {
+func (f *Focus) constituents(doc *mcptt.Group) []Invitee {
 	env := f.Run.Env
-	var guests []Guest
+	var invitees []Invitee
 	for i, id := range doc.Constituents {
 		function := env.Identities.NonControlling
 		for _, partner := range env.Partners {
@@ -81,15 +81,15 @@ func (f *Focus) constituents(doc *mcptt.Group) []Guest {
 			}
 		}
 		if function != "" && !id.Equal(doc.ID) && !slices.ContainsFunc(doc.Constituents[:i], id.Equal) {
-			guests = append(guests, Guest{function: function, constituent: id})
+			invitees = append(invitees, Invitee{function: function, constituent: id})
 		}
 	}
-	return guests
+	return invitees
 }
 
 // InviteAll sends the INVITEs (6.3.3.1.2, 10.1.1.4.1.1, 10.1.1.5.1).
-func (f *Focus) InviteAll(guests []Guest, by Cause) error {
-	if len(guests) == 0 {
+func (f *Focus) InviteAll(invitees []Invitee, by Cause) error {
+	if len(invitees) == 0 {
 		return nil
 	}
 	r := f.Run
@@ -105,11 +105,11 @@ func (f *Focus) InviteAll(guests []Guest, by Cause) error {
 	}, f.Urgency.Priority)
 	contact := engine.FocusContact(f.Identity)
 
-	parties := make(map[mcptt.LegID]*Party, len(guests))
-	users := make(map[string]mcptt.LegID, len(guests))
-	r.Decision.Send = slices.Grow(r.Decision.Send, len(guests))
-	r.Decision.Timers = slices.Grow(r.Decision.Timers, len(guests)+2)
-	for _, g := range guests {
+	parties := make(map[mcptt.LegID]*Party, len(invitees))
+	users := make(map[string]mcptt.LegID, len(invitees))
+	r.Decision.Send = slices.Grow(r.Decision.Send, len(invitees))
+	r.Decision.Timers = slices.Grow(r.Decision.Timers, len(invitees)+2)
+	for _, g := range invitees {
 		p := &Party{Leg: engine.Leg{ID: f.newLeg(), Contact: contact, User: g.user}, Seat: seatInvited, Required: g.required}
 		sdp, err := p.RelayedOffer(r, offer)
 		if err != nil {
@@ -134,7 +134,7 @@ func (f *Focus) InviteAll(guests []Guest, by Cause) error {
 			f.Setup.Required++
 		}
 	}
-	f.Invited += len(guests)
+	f.Invited += len(invitees)
 	f.Parties, f.Users = f.Parties.With(parties), f.Users.With(users)
 	return nil
 }
@@ -165,11 +165,11 @@ func (f *Focus) inviteAbsent(by Cause) error {
 	if err != nil {
 		return err
 	}
-	guests, err := f.Guests(Without(Without(members, by.user), f.Partner.Caller))
+	invitees, err := f.Invitees(Without(Without(members, by.user), f.Partner.Caller))
 	if err != nil {
 		return err
 	}
-	return f.InviteAll(guests, by)
+	return f.InviteAll(invitees, by)
 }
 
 // inviteDisclosed invites a constituent group's members, whom its function has listed in
@@ -182,16 +182,16 @@ func (f *Focus) inviteDisclosed(p *Party, invitation *mcptt.Request, resp *mcptt
 			members = append(members, mcptt.Member{ID: mcptt.UserID(entry)})
 		}
 	}
-	guests, err := f.Guests(Without(members, caller))
-	if len(guests) == 0 {
+	invitees, err := f.Invitees(Without(members, caller))
+	if len(invitees) == 0 {
 		return err
 	}
-	for i := range guests {
-		guests[i].constituent = p.Constituent
+	for i := range invitees {
+		invitees[i].constituent = p.Constituent
 	}
 	f.Run.At(rfc5318, "6")
 	f.Run.Decide(mcptt.Forward, "6")
-	return f.InviteAll(guests, CauseOf(0, caller, invitation, true))
+	return f.InviteAll(invitees, CauseOf(0, caller, invitation, true))
 }
 
 func refuses(h mcptt.Header, group mcptt.GroupID) bool {

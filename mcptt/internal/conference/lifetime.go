@@ -32,7 +32,7 @@ func (f *Focus) open(doc *mcptt.Group, service mcptt.URI, identity mcptt.Session
 		MaxUsers: doc.MaxParticipants, MaxDuration: doc.MaxDuration,
 	}
 	var err error
-	if f.Urgency, err = f.standingEmergency(doc.ID); err != nil {
+	if f.Urgency, err = f.recordedEmergency(doc.ID); err != nil {
 		return err
 	}
 	return f.renew()
@@ -49,9 +49,9 @@ func (f *Focus) renew() (err error) {
 	return err
 }
 
-// runLimit keeps the right one of TNG2 and TNG3 running. An emergency suspends TNG3, and so does
+// runLimitTimer keeps the right one of TNG2 and TNG3 running. An emergency suspends TNG3, and so does
 // a partner's control; it then starts again from the beginning.
-func (f *Focus) runLimit() error {
+func (f *Focus) runLimitTimer() error {
 	var name mcptt.TimerName
 	switch {
 	case f.ownEmergency() && !f.Urgency.Until.IsZero():
@@ -62,7 +62,7 @@ func (f *Focus) runLimit() error {
 	if name == f.Limit {
 		return nil
 	}
-	f.stopLimit()
+	f.stopLimitTimer()
 	f.Limit = name
 	switch name {
 	case tng2:
@@ -75,7 +75,7 @@ func (f *Focus) runLimit() error {
 	return nil
 }
 
-func (f *Focus) stopLimit() {
+func (f *Focus) stopLimitTimer() {
 	if f.Limit != "" {
 		f.Run.StopTimer(mcptt.Timer{Name: f.Limit})
 		f.Limit = ""
@@ -92,7 +92,7 @@ func (f *Focus) onTimer(name mcptt.TimerName) error {
 	case name == tng2 && f.Limit == tng2:
 		f.Run.At(clauseTimers, mcptt.Step(tng2))
 		f.Limit = ""
-		return f.expire()
+		return f.onTNG2()
 	case name == tng3 && f.Limit == tng3:
 		f.Limit = ""
 		f.releaseFor(mcptt.Step(tng3))
@@ -107,9 +107,9 @@ func (f *Focus) onControl(c *mcptt.Control) {
 	}
 }
 
-// deserted reports whether too few are left. A prearranged call needs two, or one and the hope of
+// tooFewLeft reports whether too few are left. A prearranged call needs two, or one and the hope of
 // a second. That a chat call goes on for one is our choice: its first participant was alone too.
-func (f *Focus) deserted() bool {
+func (f *Focus) tooFewLeft() bool {
 	if f.Type == mime.Chat {
 		return f.UsersPresent == 0 && f.Partner.Leg == 0
 	}
@@ -142,7 +142,7 @@ func (f *Focus) release() {
 		f.unwatch(leg, w)
 	}
 	f.endSetup()
-	f.stopLimit()
+	f.stopLimitTimer()
 	r.StopTimer(mcptt.Timer{Name: engine.TimerRenew})
 	r.Update(mcptt.Delete, f.record())
 	f.Session = Session{}

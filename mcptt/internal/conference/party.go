@@ -72,17 +72,17 @@ func (f *Focus) unseat(p *Party) {
 			f.changed(p.User, 0)
 		}
 	}
-	p.Seat, p.Owed = noSeat, nil
+	p.Seat, p.PendingInfo = noSeat, nil
 }
 
-// evict hangs up the leg that a user has, if any, and reports whether it was the waiting caller's.
-func (f *Focus) evict(user mcptt.UserID) bool {
+// hangUpOldLeg hangs up the leg that a user has, if any, and reports whether it was the waiting caller's.
+func (f *Focus) hangUpOldLeg(user mcptt.UserID) bool {
 	leg, ok := f.Users.Get(user.Key())
 	if !ok {
 		return false
 	}
 	p := f.Party(leg)
-	f.Setup.accountFor(p, true)
+	f.Setup.stopAwaiting(p, true)
 	p.HangUp(f.Run, nil)
 	f.unseat(p)
 	f.Put(p)
@@ -111,9 +111,9 @@ func (f *Focus) Connect(p *Party) error {
 	return p.Connect(f.Run)
 }
 
-// Welcome seats a party who has called in, connects them unless that is done, and sends the 200
+// AcceptInvite seats a party who has called in, connects them unless that is done, and sends the 200
 // (6.3.3.2.3.2, 6.3.4.2.2.2). That is the verdict of step, unless the event has one.
-func (f *Focus) Welcome(step mcptt.Step, p *Party, a Answer) error {
+func (f *Focus) AcceptInvite(step mcptt.Step, p *Party, a Answer) error {
 	if !p.Connected {
 		if err := f.Connect(p); err != nil {
 			return err
@@ -123,7 +123,7 @@ func (f *Focus) Welcome(step mcptt.Step, p *Party, a Answer) error {
 		f.seat(p)
 	}
 	header := mcptt.Header{f.AssertedOn(p.ID), focusSupports}
-	if p.Owed != nil {
+	if p.PendingInfo != nil {
 		header = append(header, f.Run.Warning(mcptt.WarnInfoPending))
 	}
 	if a.Warning != 0 {
@@ -174,9 +174,9 @@ func (f *Focus) onParty(party Party, ev mcptt.Event) error {
 	if err != nil {
 		return err
 	}
-	if p.Owed != nil && awaitedAck && p.Wait != engine.TimerAck {
-		p.Request(r, engine.InfoRequest(p.Owed)) // 6.3.3.1.18
-		p.Owed = nil
+	if p.PendingInfo != nil && awaitedAck && p.Wait != engine.TimerAck {
+		p.Request(r, engine.InfoRequest(p.PendingInfo)) // 6.3.3.1.18
+		p.PendingInfo = nil
 	}
 	switch outcome.Kind {
 	case engine.Progressed:
@@ -191,7 +191,7 @@ func (f *Focus) onParty(party Party, ev mcptt.Event) error {
 		return f.onReinvite(p, outcome.Request)
 	case engine.Acknowledged:
 		if p.ID == f.Partner.Leg {
-			err = f.role.Acknowledged(f, p)
+			err = f.role.Partner.Acknowledged(f, p)
 		}
 	}
 	f.Put(p)
@@ -202,13 +202,13 @@ func (f *Focus) onParty(party Party, ev mcptt.Event) error {
 func (f *Focus) onAccepted(p *Party) error {
 	if !p.isPeer() && f.full() {
 		f.Run.At("6.3.5.5", "participants")
-		f.Setup.accountFor(p, false)
+		f.Setup.stopAwaiting(p, false)
 		p.HangUp(f.Run, nil)
 		f.unseat(p)
 		f.departed = true
 		return nil
 	}
-	f.Setup.accountFor(p, true)
+	f.Setup.stopAwaiting(p, true)
 	f.Invited--
 	f.Present++
 	p.Seat, p.Priority = seatJoined, f.Urgency.Priority
@@ -220,7 +220,7 @@ func (f *Focus) onAccepted(p *Party) error {
 }
 
 func (f *Focus) onRefused(p *Party, invitation *mcptt.Request, resp *mcptt.Response) error {
-	f.Setup.accountFor(p, false)
+	f.Setup.stopAwaiting(p, false)
 	f.unseat(p)
 	f.Put(p)
 	f.departed = true
@@ -234,7 +234,7 @@ func (f *Focus) onRefused(p *Party, invitation *mcptt.Request, resp *mcptt.Respo
 // onLeft applies the release policy (6.3.8.1) as far as it depends on who has left.
 func (f *Focus) onLeft(p *Party) error {
 	if p.Seat == seatInvited {
-		f.Setup.accountFor(p, false)
+		f.Setup.stopAwaiting(p, false)
 	}
 	f.unseat(p)
 	f.Put(p)
@@ -255,14 +255,14 @@ func (f *Focus) onLeft(p *Party) error {
 // themselves, comes back under our control.
 func (f *Focus) onPartnerLeft() error {
 	partner := f.Partner
-	f.Partner, f.Urgency.Shared = Partner{}, false
-	if partner.Initiated && f.Type == mime.Prearranged || f.deserted() {
+	f.Partner, f.Urgency.AlsoPartners = Partner{}, false
+	if partner.Initiated && f.Type == mime.Prearranged || f.tooFewLeft() {
 		f.releaseFor("partner")
 		return nil
 	}
 	var err error
 	if f.Partner = partner; f.partnersUrgency() {
-		err = f.lower(Cause{}) // announced for the partner's group, as its start was
+		err = f.endPriority(Cause{}) // announced for the partner's group, as its start was
 	}
 	f.Partner = Partner{}
 	return err

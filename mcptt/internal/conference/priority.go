@@ -8,7 +8,11 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// Urgency is the emergency or imminent peril that a call is in.
+// Urgency is the emergency or imminent peril that a call is in. It is zero in a normal call.
+//
+// A raise never lowers Priority, so an imminent peril cannot displace an emergency. The group's
+// mcptt.GroupEmergency record is put and deleted with an emergency of our own, and never for one
+// that only the partner raised: the record outlasts the call, and the partner could not end it then.
 type Urgency struct {
 	Priority mcptt.Priority `json:"priority"`
 	// By raised it, on Leg. An emergency from before the call has no leg.
@@ -16,9 +20,9 @@ type Urgency struct {
 	Leg mcptt.LegID  `json:"leg,omitempty"`
 	// Until is when TNG2 ends an emergency of our own.
 	Until time.Time `json:"until,omitzero"`
-	// Shared says that our user raised it while the partner's stood, and that the partner's still does.
-	// By our own choice, neither then ends with the other.
-	Shared bool `json:"shared,omitempty"`
+	// AlsoPartners says that our user raised it while the partner's stood, and that the partner's
+	// still does. By our own choice, neither then ends with the other.
+	AlsoPartners bool `json:"shared,omitempty"`
 }
 
 // partnersUrgency reports whether the partner raised the priority. It is then the temporary
@@ -29,8 +33,8 @@ func (f *Focus) ownEmergency() bool {
 	return f.Urgency.Priority == mcptt.Emergency && !f.partnersUrgency()
 }
 
-// standingEmergency returns the emergency that an earlier call left the group in, if any.
-func (f *Focus) standingEmergency(group mcptt.GroupID) (Urgency, error) {
+// recordedEmergency returns the emergency that an earlier call left the group in, if any.
+func (f *Focus) recordedEmergency(group mcptt.GroupID) (Urgency, error) {
 	store := f.Run.Env.Emergencies
 	if store == nil {
 		return Urgency{}, engine.Missing("Emergencies")
@@ -60,46 +64,46 @@ func (f *Focus) describe(info *mime.Info) {
 type grant struct {
 	priority mcptt.Priority
 	alert    bool
-	// owed says what it did not get, in the INFO after warning 149 (6.3.3.1.18).
-	owed *mime.Info
+	// pendingInfo says what it did not get, in the INFO after warning 149 (6.3.3.1.18).
+	pendingInfo *mime.Info
 }
 
 // authorise checks the indications of a user's request (6.3.3.1.17, 6.3.3.1.13), in a group whose
 // priority is current. An alert that is not allowed never costs the emergency call.
-func (f *Focus) authorise(step mcptt.Step, s standing, info *mime.Info, current mcptt.Priority) (grant, error) {
+func (f *Focus) authorise(step mcptt.Step, m membership, info *mime.Info, current mcptt.Priority) (grant, error) {
 	g := grant{priority: engine.PriorityOf(info)}
 	if err := engine.ValidIndications(step, info); err != nil || g.priority == mcptt.Normal {
 		return g, err
 	}
-	profile, err := f.Run.Profile(s.user)
+	profile, err := f.Run.Profile(m.user)
 	if err != nil {
 		return g, err
 	}
-	if needs := s.lacks(profile, g.priority); needs != "" {
+	if needs := m.missingRight(profile, g.priority); needs != "" {
 		return g, refusePriority(step, g.priority, current, needs)
 	}
 	switch {
 	case g.priority == mcptt.ImminentPeril && current == mcptt.Emergency:
-		g.owed = &mime.Info{Emergency: mime.True, ImminentPeril: mime.False}
+		g.pendingInfo = &mime.Info{Emergency: mime.True, ImminentPeril: mime.False}
 	case !info.Alert.IsTrue():
-	case s.allows(mcptt.GroupAllowEmergencyAlert) && (engine.MayAlertGroup(profile, s.group) || engine.MayAlertGroup(profile, s.list.ID)):
+	case m.allows(mcptt.GroupAllowEmergencyAlert) && (engine.MayAlertGroup(profile, m.group) || engine.MayAlertGroup(profile, m.document.ID)):
 		g.alert = true
 	default:
-		g.owed = &mime.Info{Emergency: mime.True, Alert: mime.False}
+		g.pendingInfo = &mime.Info{Emergency: mime.True, Alert: mime.False}
 	}
 	return g, nil
 }
 
-// lacks returns the right, of the profile or else the group, that a priority call still needs.
-func (s standing) lacks(profile *mcptt.Profile, priority mcptt.Priority) mcptt.Element {
+// missingRight returns the right, of the profile or else the group, that a priority call still needs.
+func (m membership) missingRight(profile *mcptt.Profile, priority mcptt.Priority) mcptt.Element {
 	own, groups := mcptt.AllowEmergencyGroupCall, mcptt.GroupAllowEmergencyCall
 	if priority == mcptt.ImminentPeril {
 		own, groups = mcptt.AllowImminentPerilCall, mcptt.GroupAllowImminentPeril
 	}
 	switch {
-	case !engine.MayCallGroup(profile, priority, s.group) && (s.list == nil || !engine.MayCallGroup(profile, priority, s.list.ID)):
+	case !engine.MayCallGroup(profile, priority, m.group) && (m.document == nil || !engine.MayCallGroup(profile, priority, m.document.ID)):
 		return mcptt.Element(own)
-	case !s.allows(groups):
+	case !m.allows(groups):
 		return mcptt.Element(groups)
 	}
 	return ""
@@ -117,18 +121,32 @@ func refusePriority(step mcptt.Step, asked, current mcptt.Priority, needs mcptt.
 	return refusal
 }
 
-// raise puts the call in a priority that was granted, unless it has a higher one.
-// It reports whether the others have anything to hear.
-func (f *Focus) raise(priority mcptt.Priority, by Cause) (news bool, err error) {
+// Raised is a priority that the call has taken, and that the others have yet to hear of.
+type Raised struct {
+	priority mcptt.Priority
+	by       Cause
+	// news says that the others have something to hear.
+	news bool
+}
+
+// Raise puts the call in a priority that was granted, unless it has a higher one. AnnouncePriority
+// follows, unless nobody else is in the call yet. They are two so that the cause gets its 200, which
+// states the priority, in between.
+func (f *Focus) Raise(priority mcptt.Priority, by Cause) (Raised, error) {
+	news, err := f.setPriority(priority, by)
+	return Raised{priority, by, news}, err
+}
+
+func (f *Focus) setPriority(priority mcptt.Priority, by Cause) (news bool, err error) {
 	current := f.Urgency.Priority
-	shared := priority == current && f.partnersUrgency() && by.leg != f.Partner.Leg
+	alsoPartners := priority == current && f.partnersUrgency() && by.leg != f.Partner.Leg
 	switch {
 	case priority == mcptt.Normal, priority == mcptt.ImminentPeril && current == mcptt.Emergency:
 		return false, nil
-	case priority == current && !shared:
+	case priority == current && !alsoPartners:
 		return by.alert || !by.user.Equal(f.Urgency.By), nil
 	}
-	f.Urgency = Urgency{Priority: priority, By: by.user, Leg: by.leg, Shared: shared}
+	f.Urgency = Urgency{Priority: priority, By: by.user, Leg: by.leg, AlsoPartners: alsoPartners}
 	if !f.ownEmergency() {
 		return true, nil
 	}
@@ -143,14 +161,15 @@ func (f *Focus) raise(priority mcptt.Priority, by Cause) (news bool, err error) 
 	return true, nil
 }
 
-// spread follows raise: it ends the caller's wait for an emergency that is not their own, tells the
-// others, and calls the absent members of a chat group in.
-func (f *Focus) spread(priority mcptt.Priority, by Cause, news bool) error {
+// AnnouncePriority follows Raise: it ends the caller's wait for an emergency that is not their own,
+// tells the others, and calls the absent members of a chat group in.
+func (f *Focus) AnnouncePriority(raised Raised) error {
+	priority, by := raised.priority, raised.by
 	if priority == mcptt.Emergency && f.Setup.Leg != 0 && f.Setup.Leg != by.leg {
 		f.Setup.Urgent = true
 	}
-	if news {
-		if err := f.announce(f.announcement(by), by); err != nil {
+	if raised.news {
+		if err := f.reinviteAll(f.announcement(by), by); err != nil {
 			return err
 		}
 	}
@@ -160,22 +179,8 @@ func (f *Focus) spread(priority mcptt.Priority, by Cause, news bool) error {
 	return f.inviteAbsent(by)
 }
 
-// Escalate gives the call the priority that a peer's request states, which the peer has authorised.
-// then runs before anybody is told.
-func (f *Focus) Escalate(by Cause, then func() error) error {
-	priority := engine.PriorityOf(&by.info)
-	news, err := f.raise(priority, by)
-	if err == nil {
-		err = then()
-	}
-	if err != nil {
-		return err
-	}
-	return f.spread(priority, by, news)
-}
-
-// lower ends the call's priority and tells everybody, also the affiliated members outside the call.
-func (f *Focus) lower(by Cause) error {
+// endPriority ends the call's priority and tells everybody, also the affiliated members outside the call.
+func (f *Focus) endPriority(by Cause) error {
 	was, own := f.Urgency.Priority, f.ownEmergency()
 	f.Urgency = Urgency{}
 	info := f.announcement(by)
@@ -187,16 +192,16 @@ func (f *Focus) lower(by Cause) error {
 			info.Alert, info.OriginatedBy = mime.False, by.info.OriginatedBy
 		}
 	}
-	if err := f.announce(info, by); err != nil || !own {
+	if err := f.reinviteAll(info, by); err != nil || !own {
 		return err
 	}
 	f.Run.Update(mcptt.Delete, mcptt.GroupEmergency{Group: f.Group})
 	return f.tellAbsent(*info)
 }
 
-// announce gives the media plane the call's priority, and re-INVITEs all but the cause.
+// reinviteAll gives the media plane the call's priority, and re-INVITEs all but the cause.
 // A leg whose first INVITE is still open gets its re-INVITE afterwards.
-func (f *Focus) announce(info *mime.Info, by Cause) error {
+func (f *Focus) reinviteAll(info *mime.Info, by Cause) error {
 	r := f.Run
 	told := make(map[mcptt.LegID]*Party, f.Parties.Len())
 	for leg, party := range f.Parties.All() {
@@ -211,7 +216,7 @@ func (f *Focus) announce(info *mime.Info, by Cause) error {
 			}
 		}
 		if leg != by.leg || p.Changing() { // or the cause would get an older announcement next
-			f.tell(&p, mime.Body{Info: info, Location: by.location})
+			f.reinvite(&p, mime.Body{Info: info, Location: by.location})
 		}
 		told[leg] = &p
 	}
@@ -219,17 +224,17 @@ func (f *Focus) announce(info *mime.Info, by Cause) error {
 	return nil
 }
 
-func (f *Focus) tell(p *Party, body mime.Body) {
+func (f *Focus) reinvite(p *Party, body mime.Body) {
 	if p.Local.ImplicitFloorRequest() { // our answer accepted one; an offer of ours makes none
 		body.SDP = p.Local.WithoutImplicitRequest()
 	}
 	p.Reinvite(f.Run, f.Run.AppendPriority(mcptt.Header{f.AssertedOn(p.ID)}, f.Urgency.Priority), body)
 }
 
-// expire ends an emergency of our own at TNG2. The partner's stays.
-func (f *Focus) expire() error {
-	if !f.Urgency.Shared {
-		return f.lower(Cause{})
+// onTNG2 ends an emergency of our own at TNG2. The partner's stays.
+func (f *Focus) onTNG2() error {
+	if !f.Urgency.AlsoPartners {
+		return f.endPriority(Cause{})
 	}
 	f.Urgency = Urgency{Priority: mcptt.Emergency, Leg: f.Partner.Leg}
 	f.Run.Update(mcptt.Delete, mcptt.GroupEmergency{Group: f.Group})

@@ -23,7 +23,7 @@ func (f *Focus) onReinvite(p *Party, req *mcptt.Request) error {
 	switch {
 	case engine.PriorityOf(info) != mcptt.Normal && p.isPeer():
 		by.alert = info.Alert.IsTrue()
-		return f.Escalate(by, func() error { return f.acceptChange("raise", p) })
+		return f.acceptRaise(p, engine.PriorityOf(info), by)
 	case engine.PriorityOf(info) != mcptt.Normal:
 		return f.onRaise(p, req, by)
 	case info.Emergency == mime.False:
@@ -35,36 +35,40 @@ func (f *Focus) onReinvite(p *Party, req *mcptt.Request) error {
 }
 
 func (f *Focus) onRaise(p *Party, req *mcptt.Request, by Cause) error {
-	s, err := f.currentStanding(p.User)
+	m, err := f.currentMembership(p.User)
 	if err != nil {
 		return err
 	}
-	g, err := f.authorise("raise", s, req.Body.Info, f.Urgency.Priority)
+	g, err := f.authorise("raise", m, req.Body.Info, f.Urgency.Priority)
 	if err != nil {
 		return err
 	}
 	if g.alert {
 		by.alert, by.location = true, req.Body.Location
 	}
-	news, err := f.raise(g.priority, by)
+	p.PendingInfo = g.pendingInfo
+	return f.acceptRaise(p, g.priority, by)
+}
+
+func (f *Focus) acceptRaise(p *Party, priority mcptt.Priority, by Cause) error {
+	raised, err := f.Raise(priority, by)
 	if err != nil {
 		return err
 	}
-	p.Owed = g.owed
 	if err := f.acceptChange("raise", p); err != nil {
 		return err
 	}
-	return f.spread(g.priority, by, news)
+	return f.AnnouncePriority(raised)
 }
 
 // onCancel ends a priority (6.3.3.1.13.4 and .6). To cancel one that the call is not in changes
 // nothing and needs no right: it may just have ended.
 func (f *Focus) onCancel(p *Party, priority mcptt.Priority, by Cause) error {
 	ends := f.Urgency.Priority == priority
-	if ends && f.Urgency.Shared && p.ID == f.Partner.Leg {
+	if ends && f.Urgency.AlsoPartners && p.ID == f.Partner.Leg {
 		// It ends only the partner's, so the temporary group has to hear of our user's again.
-		f.Urgency.Shared = false
-		f.tell(p, mime.Body{Info: f.announcement(Cause{user: f.Urgency.By})})
+		f.Urgency.AlsoPartners = false
+		f.reinvite(p, mime.Body{Info: f.announcement(Cause{user: f.Urgency.By})})
 		return f.acceptChange("cancel", p)
 	}
 	// The partner controls the call, and a constituent's function may take back what it raised.
@@ -80,7 +84,7 @@ func (f *Focus) onCancel(p *Party, priority mcptt.Priority, by Cause) error {
 		}
 		by.alert = by.info.Alert == mime.False && profile.Allows(mcptt.AllowCancelEmergencyAlert)
 		if by.info.Alert == mime.False && !by.alert {
-			p.Owed = &mime.Info{Alert: mime.True}
+			p.PendingInfo = &mime.Info{Alert: mime.True}
 		}
 	}
 	urgency := f.Urgency
@@ -91,7 +95,7 @@ func (f *Focus) onCancel(p *Party, priority mcptt.Priority, by Cause) error {
 		return err
 	}
 	f.Urgency = urgency
-	return f.lower(by)
+	return f.endPriority(by)
 }
 
 // mayCancel refuses with a body that says how things stay.
@@ -107,7 +111,7 @@ func (f *Focus) mayCancel(profile *mcptt.Profile, asked *mime.Info) error {
 	switch {
 	case !profile.Allows(right):
 		refusal = engine.Forbid("cancel", 0, right, "the user may not cancel the group's "+string(f.Urgency.Priority)+" state")
-	case f.partnersUrgency(), f.Urgency.Shared:
+	case f.partnersUrgency(), f.Urgency.AlsoPartners:
 		refusal = engine.Refuse("cancel", mcptt.StatusForbidden, 0, "the partner raised the priority, and only it can cancel that")
 	default:
 		return nil
@@ -119,7 +123,7 @@ func (f *Focus) mayCancel(profile *mcptt.Profile, asked *mime.Info) error {
 func (f *Focus) acceptChange(step mcptt.Step, p *Party) error {
 	header := mcptt.Header{f.AssertedOn(p.ID)}
 	var warning mcptt.Warning
-	if p.Owed != nil {
+	if p.PendingInfo != nil {
 		warning = mcptt.WarnInfoPending
 		header = append(header, f.Run.Warning(warning))
 	}

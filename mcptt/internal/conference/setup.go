@@ -2,14 +2,17 @@ package conference
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 )
 
-// Setup is the wait of a prearranged call's first INVITE for the members. It is zero afterwards.
+// Setup is the wait of a prearranged call's first INVITE for the members.
+//
+// Leg is not zero exactly while that INVITE is unanswered, and the whole Setup is zero afterwards:
+// afterEveryEvent goes by Leg, so a stale one would answer the INVITE twice. While Leg is set, its
+// party counts in Present, which is why Answers takes one off.
 type Setup struct {
 	// Leg has that INVITE: a user's, or the partner's.
 	Leg mcptt.LegID `json:"leg"`
@@ -50,8 +53,8 @@ func (f *Focus) hold(p *Party) {
 	f.Put(p)
 }
 
-// accountFor ends the wait for a party, if it was a required one.
-func (s *Setup) accountFor(p *Party, came bool) {
+// stopAwaiting ends the wait for a party, if it was a required one.
+func (s *Setup) stopAwaiting(p *Party, came bool) {
 	if p.Required && s.Required > 0 {
 		s.Required--
 		s.Missing = s.Missing || !came
@@ -97,17 +100,6 @@ func Abandoned(step mcptt.Step, status mcptt.Status) *engine.Refusal {
 // Answers counts those who are in the call besides its waiting caller.
 func (f *Focus) Answers() int { return f.Present - 1 }
 
-// canStart refuses, before anybody is disturbed, a call that is bound to fail.
-func (f *Focus) canStart(members, constituents int) error {
-	switch {
-	case f.Setup.Missing && !f.Setup.Proceed:
-		return Abandoned("members", mcptt.StatusTemporarilyUnavailable)
-	case constituents == 0 && members < max(f.Setup.Needed, 1):
-		return engine.Refuse("members", mcptt.StatusTemporarilyUnavailable, 0, "too few members can be invited")
-	}
-	return nil
-}
-
 func (f *Focus) onProgress(p *Party, resp *mcptt.Response) {
 	f.progress = resp
 	// A non-controlling function says so if it waits for required members (10.1.1.5.2.2 step 10).
@@ -115,41 +107,6 @@ func (f *Focus) onProgress(p *Party, resp *mcptt.Response) {
 		p.Required = true
 		f.Setup.Required++
 	}
-}
-
-// settle answers a user's waiting INVITE once its outcome is known (10.1.1.4.2).
-func (f *Focus) settle() error {
-	s := &f.Setup
-	answer := s.Answer()
-	switch {
-	case s.Urgent:
-		return f.AnswerCaller(clausePrearranged, "urgent", answer)
-	case s.Missing && !s.Proceed:
-		f.RefuseCaller(clausePrearranged, Abandoned("required", cmp.Or(s.Declined, mcptt.StatusTemporarilyUnavailable)))
-	case s.Required > 0:
-		if !s.Timing {
-			s.Timing = true
-			f.Run.StartTimer(mcptt.Timer{Name: tng1}, s.Timeout)
-		}
-	case f.Answers() >= max(s.Needed, 1), f.constituentAnswered():
-		return f.AnswerCaller(clausePrearranged, "200", answer)
-	case f.progress != nil && f.progress.Header.AnswerState() == mcptt.Unconfirmed && f.Run.Env.Policy.MediaBuffering:
-		answer.Unconfirmed = true
-		return f.AnswerCaller(clausePrearranged, "183", answer)
-	case f.Invited == 0, len(f.Peers) == 0 && f.Answers()+f.Invited < s.Needed:
-		f.RefuseCaller(clausePrearranged, s.BestRefusal("refused"))
-	default:
-		f.stopTNG1()
-	}
-	return nil
-}
-
-// constituentAnswered stands for the minimum to start, since we cannot count a constituent's members.
-func (f *Focus) constituentAnswered() bool {
-	return slices.ContainsFunc(f.Peers, func(leg mcptt.LegID) bool {
-		p, _ := f.Parties.Get(leg)
-		return p.Seat == seatJoined
-	})
 }
 
 // outlivesCaller reports whether a call that is not yet established goes on without its caller.
@@ -166,7 +123,7 @@ func (f *Focus) AnswerCaller(clause mcptt.Clause, step mcptt.Step, a Answer) err
 	}
 	p := f.Party(f.Setup.Leg)
 	f.endSetup()
-	return f.Welcome(step, p, a)
+	return f.AcceptInvite(step, p, a)
 }
 
 // RefuseCaller ends the wait, and the call with it.

@@ -2,8 +2,11 @@
 // it is and who subscribes to it. The controlling and the non-controlling function both run on it,
 // because a call passes from one to the other and back with its legs.
 //
-// Only the rejoin procedure (10.1.1.4.5.1) is from the text of TS 24.379. The rest is second-hand,
-// or our own choice where a comment says so.
+// A role hands over its procedures as a [Role]. An event goes to one of them or to its leg, and
+// afterEveryEvent follows. The steps that both roles list are the methods of [UserInvite] and [Wait].
+//
+// The clauses that are cited here are second-hand, but for the steps of 10.1.1.4.5.1. A comment
+// marks what is our own choice.
 package conference
 
 import (
@@ -15,7 +18,11 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// State is a group's call. What it points to is never changed, so a copy is a snapshot.
+// State is a group's call.
+//
+// What it points to is never changed, so a copy is a snapshot: a refusal or a failure is undone by
+// dropping the copy that the event changed. LastLeg only grows, also from one call of the group to
+// the next, so that a late message for a closed leg cannot reach a new one.
 type State struct {
 	ID      mcptt.CallID `json:"id,omitempty"`
 	LastLeg mcptt.LegID  `json:"last_leg,omitempty"`
@@ -24,7 +31,13 @@ type State struct {
 	Session `json:"session,omitzero"`
 }
 
-// Session is the part of a State that ends with the call's release.
+// Session is the part of a State that ends with the call's release. It is zero when there is no call.
+//
+// Users, Peers and the counters are an index of the seats in State.Parties, kept so that one answer
+// need not walk a call of thousands. A party with a seat is in exactly one of Users and Peers, and
+// counts in exactly one of Invited and Present; a party without one is in none. Whatever changes a
+// Seat must keep that true, because the participant limit, the caller's wait and the release go by
+// the counters alone.
 type Session struct {
 	Identity mcptt.SessionID `json:"identity"`
 	// Service is the identity that we assert to users.
@@ -82,6 +95,10 @@ const (
 )
 
 // Party is an INVITE dialog with a user or a peer.
+//
+// A Party in State.Parties is never changed, since earlier States point to it too: take a copy
+// with Focus.Party and keep it with Focus.Put. A user has at most one party with a seat, so that
+// nobody counts twice or is heard on two legs. Function is set exactly for a peer.
 type Party struct {
 	engine.Leg
 	Seat  Seat      `json:"seat,omitempty"`
@@ -90,8 +107,8 @@ type Party struct {
 	Required bool `json:"required,omitempty"`
 	// NoFloor turns down the implicit floor request of the first offer.
 	NoFloor bool `json:"no_floor,omitempty"`
-	// Owed is the body of the INFO that follows the next ACK (warning 149).
-	Owed *mime.Info `json:"owed,omitempty"`
+	// PendingInfo is the body of the INFO that follows the next ACK (warning 149).
+	PendingInfo *mime.Info `json:"owed,omitempty"`
 
 	// Function is the identity of a peer, and Constituent the group that we invited through it.
 	Function    mcptt.URI     `json:"function,omitempty"`

@@ -1,7 +1,6 @@
 package conference
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -33,64 +32,45 @@ type subscription struct {
 	Expires time.Time `json:"expires"`
 }
 
-func (f *Focus) subscribe(req *mcptt.Request) error {
-	r := f.Run
-	r.At(clauseSubscription, "")
-	event, seconds, err := readSubscribe(req)
-	if err != nil {
-		return err
+// readRefresh returns the duration to grant to a later SUBSCRIBE.
+func readRefresh(req *mcptt.Request) (seconds int, err error) {
+	if err := engine.Readable(req, mcptt.MethodSubscribe); err != nil {
+		return 0, err
 	}
-	info := engine.Info(req.Body)
-	byGroup := engine.Names(req.URI, r.Env.Identities.Group) && f.Group.Equal(mcptt.GroupID(info.RequestURI))
-	if !byGroup && !f.Identity.Equal(mcptt.SessionID(req.URI)) {
-		return engine.Refuse("call", mcptt.StatusNotFound, mcptt.WarnNoSuchGroupCall, "no call is going on under this session identity")
+	if _, err := readEvent("event", req.Header); err != nil {
+		return 0, err
 	}
-	s := subscription{Event: event, Peer: f.peerAsserted(req.Header, &info)}
-	if s.Peer == 0 {
-		s.User = mcptt.UserID(info.CallingUser)
+	if err := acceptsRoster("accept", req.Header); err != nil {
+		return 0, err
 	}
-	if err := f.maySubscribe(s); err != nil {
-		return err
-	}
-	if f.Broadcast {
-		return engine.Refuse("broadcast", mcptt.StatusTemporarilyUnavailable, mcptt.WarnNoSubscriptionInBroadcast, "the call is a broadcast")
-	}
-	if s.Target, _ = req.Header.Contact(); s.Target == "" {
-		return engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "the request has no Contact with a URI")
-	}
-	if seconds > 0 && f.Subscriptions.Len() >= cmp.Or(r.Env.Policy.MaxSubscriptions, defaultMaxSubscriptions) {
-		return engine.Refuse("limit", mcptt.StatusBusyHere, 0, "the call has as many subscriptions as policy allows")
-	}
-	r.Decision.Leg = f.newLeg()
-	return f.grantSubscription("subscribe", r.Decision.Leg, s, seconds)
+	return readExpires("expires", req.Header)
 }
 
-// readSubscribe returns the Event value to send back, and the duration to grant.
-func readSubscribe(req *mcptt.Request) (event string, seconds int, err error) {
-	if err := engine.Readable(req, mcptt.MethodSubscribe); err != nil {
-		return "", 0, err
+func acceptsRoster(step mcptt.Step, h mcptt.Header) error {
+	if h.Get("Accept") != "" && !slices.ContainsFunc(slices.Collect(h.Values("Accept")), coversConference) {
+		return engine.Refuse(step, mcptt.StatusNotAcceptable, 0, "Accept does not allow a conference-info body")
 	}
-	if event, err = readEvent(req.Header); err != nil {
-		return "", 0, err
-	}
-	if req.Header.Get("Accept") != "" && !slices.ContainsFunc(slices.Collect(req.Header.Values("Accept")), coversConference) {
-		return "", 0, engine.Refuse("accept", mcptt.StatusNotAcceptable, 0, "Accept does not allow a conference-info body")
-	}
-	value := req.Header.Get("Expires")
+	return nil
+}
+
+// readExpires returns the duration to grant.
+func readExpires(step mcptt.Step, h mcptt.Header) (seconds int, err error) {
+	value := h.Get("Expires")
 	if value == "" {
-		return event, subscriptionSeconds, nil
+		return subscriptionSeconds, nil
 	}
 	asked, ok := sipsyntax.Seconds(value)
 	if !ok {
-		return "", 0, engine.Refuse("expires", mcptt.StatusBadRequest, 0, "Expires is not a number of seconds")
+		return 0, engine.Refuse(step, mcptt.StatusBadRequest, 0, "Expires is not a number of seconds")
 	}
-	return event, int(min(asked, subscriptionSeconds)), nil
+	return int(min(asked, subscriptionSeconds)), nil
 }
 
-func readEvent(h mcptt.Header) (string, error) {
+// readEvent returns the Event value to send back.
+func readEvent(step mcptt.Step, h mcptt.Header) (string, error) {
 	name, params := sipsyntax.CutParams(h.Get("Event"))
 	if !strings.EqualFold(name, eventPackage) {
-		refusal := engine.Refuse("event", mcptt.StatusBadEvent, 0, "a group call has only the conference event package")
+		refusal := engine.Refuse(step, mcptt.StatusBadEvent, 0, "a group call has only the conference event package")
 		refusal.Header = mcptt.Header{{Name: "Allow-Events", Value: eventPackage}}
 		return "", refusal
 	}
@@ -127,13 +107,13 @@ func Asserts(h mcptt.Header, identity mcptt.URI) bool {
 	return false
 }
 
-func (f *Focus) maySubscribe(s subscription) error {
+func (f *Focus) maySubscribe(step mcptt.Step, s subscription) error {
 	if s.Peer != 0 {
 		return nil
 	}
-	standing, err := f.currentStanding(s.User)
-	if err == nil && !standing.allows(mcptt.GroupAllowConferenceState) {
-		return engine.Forbid("right", mcptt.WarnMayNotSubscribe, mcptt.GroupAllowConferenceState, "no rule of the group lets the user see who is in the call")
+	m, err := f.currentMembership(s.User)
+	if err == nil && !m.allows(mcptt.GroupAllowConferenceState) {
+		return engine.Forbid(step, mcptt.WarnMayNotSubscribe, mcptt.GroupAllowConferenceState, "no rule of the group lets the user see who is in the call")
 	}
 	return err
 }
@@ -166,9 +146,9 @@ func (f *Focus) onSubscription(leg mcptt.LegID, s subscription, ev mcptt.Event) 
 	f.Run.At(rfc6665, "4.2.2")
 	switch {
 	case ev.Request != nil:
-		_, seconds, err := readSubscribe(ev.Request)
+		seconds, err := readRefresh(ev.Request)
 		if err == nil && seconds > 0 {
-			err = f.maySubscribe(s)
+			err = f.maySubscribe("right", s)
 		}
 		if err != nil {
 			return err

@@ -38,7 +38,7 @@ type remoteUser struct {
 }
 
 // watchPeers subscribes to each peer as soon as somebody else subscribes to us.
-func (f *Focus) watchPeers() {
+func (f *Focus) watchPeers() error {
 	for _, leg := range f.Peers {
 		if p, _ := f.Parties.Get(leg); p.State == engine.Up && !p.Watched && f.Subscribed(leg) {
 			p = f.Party(leg)
@@ -46,6 +46,7 @@ func (f *Focus) watchPeers() {
 			f.Put(p)
 		}
 	}
+	return nil
 }
 
 // Subscribed reports whether anybody but this peer subscribes to the call.
@@ -61,11 +62,11 @@ func (f *Focus) Subscribed(peer mcptt.LegID) bool {
 // Watch subscribes to the conference events at a peer's session identity.
 func (f *Focus) Watch(p *Party) {
 	p.Watched = true
-	f.ask(f.newLeg(), watch{Peer: p.ID, Target: p.Target}, p)
+	f.sendSubscribe(f.newLeg(), watch{Peer: p.ID, Target: p.Target}, p)
 }
 
-func (f *Focus) ask(leg mcptt.LegID, w watch, peer *Party) {
-	req := f.subscribeRequest(w, subscriptionSeconds)
+func (f *Focus) sendSubscribe(leg mcptt.LegID, w watch, peer *Party) {
+	req := f.ownSubscribe(w, subscriptionSeconds)
 	req.Body.Info = &mime.Info{RequestURI: mcptt.URI(cmp.Or(peer.Constituent, f.Partner.Group, f.Group)), CallingGroup: mcptt.URI(f.Group)}
 	f.Run.Send(leg, req)
 	f.Run.StartTimer(mcptt.Timer{Name: timerSubscription, Leg: leg}, engine.TransactionTimeout)
@@ -73,7 +74,7 @@ func (f *Focus) ask(leg mcptt.LegID, w watch, peer *Party) {
 	f.Watches = f.Watches.Set(leg, w)
 }
 
-func (f *Focus) subscribeRequest(w watch, seconds int) *mcptt.Request {
+func (f *Focus) ownSubscribe(w watch, seconds int) *mcptt.Request {
 	return &mcptt.Request{Method: mcptt.MethodSubscribe, URI: w.Target, Header: mcptt.Header{
 		{Name: "Event", Value: eventPackage}, {Name: "Accept", Value: string(mime.TypeConference)},
 		{Name: "Expires", Value: strconv.Itoa(seconds)}, {Name: "Contact", Value: engine.Contact(f.Identity)},
@@ -88,7 +89,7 @@ func (f *Focus) onWatch(leg mcptt.LegID, w watch, ev mcptt.Event) error {
 	case ev.Request != nil:
 		return f.onNotify(leg, w, ev.Request)
 	case ev.Timer.Name == timerSubscription && !w.Asking:
-		f.ask(leg, w, f.Party(w.Peer))
+		f.sendSubscribe(leg, w, f.Party(w.Peer))
 	case ev.Timer.Name == timerSubscription:
 		f.closeWatch(leg, w)
 	case resp == nil || !w.Asking || resp.Status.Provisional():
@@ -121,7 +122,7 @@ func (f *Focus) onNotify(leg mcptt.LegID, w watch, req *mcptt.Request) error {
 	if err := engine.Readable(req, mcptt.MethodNotify); err != nil {
 		return err
 	}
-	if _, err := readEvent(req.Header); err != nil {
+	if _, err := readEvent("event", req.Header); err != nil {
 		return err
 	}
 	f.Run.Reply(leg, req.Method, mcptt.StatusOK)
@@ -134,16 +135,16 @@ func (f *Focus) onNotify(leg mcptt.LegID, w watch, req *mcptt.Request) error {
 	switch doc := req.Body.Conference; {
 	case doc == nil, w.Known && doc.Version <= w.Version:
 	case !doc.Partial, w.Known && doc.Version == w.Version+1:
-		f.learn(&w, doc)
+		f.learnRoster(&w, doc)
 	case !w.Asking:
-		f.ask(leg, w, f.Party(w.Peer))
+		f.sendSubscribe(leg, w, f.Party(w.Peer))
 		return nil
 	}
 	f.Watches = f.Watches.Set(leg, w)
 	return nil
 }
 
-func (f *Focus) learn(w *watch, doc *mime.Conference) {
+func (f *Focus) learnRoster(w *watch, doc *mime.Conference) {
 	before := w.Users
 	w.Known, w.Version = true, doc.Version
 	if !doc.Partial {
@@ -189,7 +190,7 @@ func (f *Focus) forgetPeer(peer mcptt.LegID) {
 
 func (f *Focus) unwatch(leg mcptt.LegID, w watch) {
 	if w.Dialog {
-		f.Run.Send(leg, f.subscribeRequest(w, 0))
+		f.Run.Send(leg, f.ownSubscribe(w, 0))
 	}
 	f.closeWatch(leg, w)
 }
