@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/config"
 	"github.com/mcptt-go/engines/mcptt/host/sipgohost"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
@@ -42,25 +41,29 @@ func main() {
 
 // run serves until ctx is done, and then drains.
 func run(ctx context.Context, o *options, log *slog.Logger) error {
-	deployment, err := loadDeployment(o.config)
+	// From the start, since its default is to end the process.
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	defer signal.Stop(hangUps)
+
+	docs, err := loadDocuments(o, log)
 	if err != nil {
 		return err
 	}
-	env := deployment.Env()
+	env := docs.env()
 	env.Media = mcptt.PassThrough{}
-	if o.tokens != "" {
-		if env.Tokens, err = loadTokens(o.tokens); err != nil {
-			return err
-		}
-	}
 	if o.host.TLS, err = o.tls.load(); err != nil {
 		return err
 	}
-	store, closeStore, err := openStore(ctx, o.redis, deployment.Records(), log)
+	store, ledger, closeStore, err := openStore(ctx, o.redis, log)
 	if err != nil {
 		return err
 	}
 	defer closeStore()
+	docs.store, docs.ledger = store, ledger
+	if err := docs.provision(ctx); err != nil {
+		return err
+	}
 
 	m := newMetrics()
 	o.host.Logger = log
@@ -95,20 +98,10 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	}
 	log.Info("listening", listening...)
 
-	<-ctx.Done()
+	docs.server = server
+	docs.follow(ctx, hangUps)
 	drain(host, server, o, log)
 	return nil
-}
-
-func loadDeployment(dir string) (*config.Deployment, error) {
-	if dir == "" {
-		return config.Sample(), nil
-	}
-	d, err := config.Load(os.DirFS(dir))
-	if err != nil {
-		return nil, fmt.Errorf("-config %s: %w", dir, err)
-	}
-	return d, nil
 }
 
 func addresses(host *sipgohost.Host) (attrs []any) {

@@ -215,9 +215,6 @@ func writeFile(t testing.TB, content string) string {
 func sampleWith(t testing.TB, name, old, with string) string {
 	dir := t.TempDir()
 	require.NoError(t, os.CopyFS(dir, os.DirFS(filepath.Join(testenv.Root(t), "mcptt", "internal", "sample", "deployment"))))
-	content, err := os.ReadFile(filepath.Join(dir, name))
-	require.NoError(t, err)
-	require.Contains(t, string(content), old)
-	require.NoError(t, os.WriteFile(filepath.Join(dir, name), bytes.Replace(content, []byte(old), []byte(with), 1), 0o600))
+	edit(t, dir, name, old, with)
 	return dir
 }

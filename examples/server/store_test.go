@@ -1,7 +1,6 @@
 package main
 
 import (
-	"log/slog"
 	"os"
 	"strings"
 	"syscall"
@@ -123,34 +122,6 @@ func TestRedisStoreAsTheServerWrapsItKeepsTheContract(t *testing.T) {
 		require.NoError(t, client.FlushAll(t.Context()).Err())
 		return sharedStore(client)
 	})
-}
-
-func TestSeedingKeepsWhatTheWireChanged(t *testing.T) {
-	t.Parallel()
-	ctx, redis := t.Context(), testenv.StartRedis(t).Addr
-	open := func(records ...mcptt.Record) store.Store {
-		s, closeStore, err := openStore(ctx, redis, records, slog.New(slog.DiscardHandler))
-		require.NoError(t, err)
-		t.Cleanup(closeStore)
-		return s
-	}
-	const ann, bob = "sip:ann@example.org", "sip:bob@example.org"
-	loggedOff := mcptt.Binding{Public: ann, User: ann}
-	s := open(loggedOff)
-	_, err := s.Binding(ctx, ann)
-	require.NoError(t, err)
-	require.NoError(t, s.Commit(ctx, store.Change{Updates: []mcptt.Update{
-		{Op: mcptt.Delete, Record: loggedOff}, {Op: mcptt.Put, Record: mcptt.Settings{User: bob, AnswerMode: mcptt.AnswerManual}},
-	}}))
-
-	s = open(loggedOff, mcptt.Binding{Public: bob, User: bob}, mcptt.Settings{User: bob, AnswerMode: mcptt.AnswerAuto})
-	_, err = s.Binding(ctx, ann)
-	assert.ErrorIs(t, err, mcptt.ErrNotFound)
-	_, err = s.Binding(ctx, bob)
-	assert.NoError(t, err, "a new entry is seeded")
-	settings, err := s.Settings(ctx, bob)
-	require.NoError(t, err)
-	assert.Equal(t, mcptt.AnswerManual, settings.AnswerMode)
 }
 
 func TestRedisThatHangs(t *testing.T) {
