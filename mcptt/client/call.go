@@ -9,12 +9,17 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
+// state is all that a client remembers.
+//
+// Leg numbers only grow, so that a late message or timer cannot be taken for a newer leg's. At most
+// one call is PreEstablished, and only while there is a Session, since the session has one media
+// stream. A subscription that is not Unwanted has its call in Calls, since its notices name it.
 type state struct {
 	LastLeg mcptt.LegID `json:"last_leg,omitempty"`
 	Calls   []*call     `json:"calls,omitempty"`
 	Session *session    `json:"session,omitempty"`
-	// Parting are the dialogs of ended calls that still wait for a response or an ACK.
-	Parting       []engine.Leg   `json:"parting,omitempty"`
+	// Closing are the dialogs of ended calls that still wait for a response or an ACK.
+	Closing       []engine.Leg   `json:"parting,omitempty"`
 	Requests      []request      `json:"requests,omitempty"`
 	Subscriptions []subscription `json:"subscriptions,omitempty"`
 	Expected      []expectation  `json:"expected,omitempty"`
@@ -34,7 +39,7 @@ func (s state) clone() state {
 	if s.Session != nil {
 		s.Session = new(*s.Session)
 	}
-	s.Parting, s.Requests = slices.Clone(s.Parting), slices.Clone(s.Requests)
+	s.Closing, s.Requests = slices.Clone(s.Closing), slices.Clone(s.Requests)
 	s.Subscriptions, s.Expected = slices.Clone(s.Subscriptions), slices.Clone(s.Expected)
 	s.Private, s.Groups = maps.Clone(s.Private), maps.Clone(s.Groups)
 	return s
@@ -54,20 +59,26 @@ func (s *state) find(match func(*call) bool) *call {
 
 func (s *state) call(id mcptt.LegID) *call { return s.find(func(c *call) bool { return c.ID == id }) }
 
-// carried returns the call over the pre-established session, if there is one.
-func (s *state) carried() *call { return s.find(func(c *call) bool { return c.Shared }) }
+// sessionCall returns the call over the pre-established session, if there is one.
+func (s *state) sessionCall() *call { return s.find(func(c *call) bool { return c.PreEstablished }) }
 
+// call is one call, from its first request until its last notice.
+//
+// Its ID never changes, although its Leg may, because the user's commands name it by that. Only
+// establish makes it Established, so that one place opens the microphone. key is never encoded, so
+// KeyDigest, not key, says whether the call is protected.
 type call struct {
 	ID       mcptt.LegID       `json:"id"`
 	Phase    Phase             `json:"phase"`
 	Type     mcptt.SessionType `json:"type"`
 	Outgoing bool              `json:"outgoing,omitempty"`
-	// A Shared call runs over the pre-established session. Any other has a Leg of its own.
-	Shared bool       `json:"shared,omitempty"`
-	Leg    engine.Leg `json:"leg,omitzero"`
-	// Unsignalled says that a control message alone brought the call, so no INVITE awaits an answer.
-	Unsignalled bool `json:"unsignalled,omitempty"`
-	Hidden      bool `json:"hidden,omitempty"`
+	// A PreEstablished call runs over the pre-established session. Any other has a Leg of its own.
+	PreEstablished bool       `json:"shared,omitempty"`
+	Leg            engine.Leg `json:"leg,omitzero"`
+	// WithoutInvite says that a control message alone brought the call, so no INVITE awaits an answer.
+	WithoutInvite bool `json:"unsignalled,omitempty"`
+	// ListenedTo says that somebody listens to the user, who must not learn of the call.
+	ListenedTo bool `json:"hidden,omitempty"`
 	// NeedsFloor is a group call that began with floor control. Without it, the user only listens.
 	NeedsFloor bool `json:"needs_floor,omitempty"`
 	// AnswerState is that of a connect message which came before the call's key.
@@ -87,8 +98,8 @@ type call struct {
 	History history `json:"history,omitzero"`
 
 	Plan plan `json:"plan,omitzero"`
-	// Onward is a forwarding that came before the failure which it belongs to.
-	Onward *forwarding `json:"onward,omitempty"`
+	// EarlyForwarding is a forwarding that came before the failure which it belongs to.
+	EarlyForwarding *forwarding `json:"onward,omitempty"`
 
 	Priority mcptt.Priority `json:"priority,omitempty"`
 	// Asked is our request for a priority, or for its end, until it has its answer.
@@ -107,7 +118,7 @@ func (c *call) isPrivate() bool { return c.Type == mime.Private || c.Type == mim
 
 // dialog returns the leg that carries the call's INVITEs.
 func (r *run) dialog(c *call) *engine.Leg {
-	if c.Shared {
+	if c.PreEstablished {
 		return &r.s.Session.Leg
 	}
 	return &c.Leg
@@ -115,7 +126,7 @@ func (r *run) dialog(c *call) *engine.Leg {
 
 // tell gives the user a notice, with what is known of the call.
 func (r *run) tell(c *call, n mcptt.Notice) {
-	if c.Hidden && n.Kind != mcptt.NoticeKey {
+	if c.ListenedTo && n.Kind != mcptt.NoticeKey {
 		return
 	}
 	n.Leg, n.Type, n.Session, n.Group, n.Broadcast = c.ID, c.Type, c.Session, c.Group, c.Broadcast
@@ -130,7 +141,7 @@ func (r *run) notify(n mcptt.Notice) { r.Decision.Notices = append(r.Decision.No
 
 // establish starts the media and tells the user. Nothing else opens the microphone.
 func (r *run) establish(c *call, answer mcptt.AnswerState) error {
-	c.Phase, c.Onward = Established, nil
+	c.Phase, c.EarlyForwarding = Established, nil
 	r.stopCallTimer(c)
 	if r.unprotected(c) {
 		r.tell(c, mcptt.Notice{Kind: mcptt.NoticeUnprotected})
@@ -185,4 +196,26 @@ func endedBy(o engine.Outcome) mcptt.Notice {
 		return mcptt.Notice{Reason: "the server stopped answering"}
 	}
 	return mcptt.Notice{Release: engine.Info(o.Request.Body).ReleaseReason}
+}
+
+// clause returns the procedure that a call came about by. Those for placing a group or ambient
+// listening call, and for taking a private or ambient listening one, are second-hand.
+func (c *call) clause() mcptt.Clause {
+	var placed, taken mcptt.Clause
+	switch {
+	case c.Type == mime.Prearranged:
+		placed, taken = "10.1.1.2.1.1", "10.1.1.2.1.2"
+	case c.Type == mime.Chat:
+		placed, taken = "10.1.2.2.1.1", "10.1.2.2.1.6"
+	case c.Type == mime.AmbientListening:
+		placed, taken = "11.1.6.2.1.1", "11.1.6.2.1.2"
+	case c.PreEstablished:
+		placed, taken = "11.1.1.2.2.1", "11.1.1.2.1.2"
+	default:
+		placed, taken = "11.1.1.2.1.1", "11.1.1.2.1.2"
+	}
+	if c.Outgoing {
+		return placed
+	}
+	return taken
 }

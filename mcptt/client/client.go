@@ -98,9 +98,9 @@ type CallInfo struct {
 func (c Client) Calls() []CallInfo {
 	var calls []CallInfo
 	for _, call := range c.s.Calls {
-		if !call.Hidden {
+		if !call.ListenedTo {
 			calls = append(calls, CallInfo{
-				Leg: call.ID, Phase: call.Phase, Type: call.Type, Outgoing: call.Outgoing, PreEstablished: call.Shared,
+				Leg: call.ID, Phase: call.Phase, Type: call.Type, Outgoing: call.Outgoing, PreEstablished: call.PreEstablished,
 				Session: call.Session, Peer: call.Peer, Group: call.Group, Priority: call.Priority, KeyID: call.KeyID,
 			})
 		}
@@ -112,7 +112,7 @@ func (c Client) Calls() []CallInfo {
 // emergency, or a call whose forwarding has yet to arrive, so a host keeps the value.
 func (c Client) Idle() bool {
 	s := &c.s
-	return s.Session == nil && len(s.Calls)+len(s.Parting)+len(s.Requests)+len(s.Subscriptions) == 0
+	return s.Session == nil && len(s.Calls)+len(s.Closing)+len(s.Requests)+len(s.Subscriptions) == 0
 }
 
 // Session returns the identity of the pre-established session, once it is open, and the leg on
@@ -144,7 +144,7 @@ func (c *Client) UnmarshalJSON(data []byte) error {
 	if err := engine.Unmarshal(data, kind, &s); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(s.Calls, func(c *call) bool { return c == nil || c.Shared && s.Session == nil }) ||
+	if slices.ContainsFunc(s.Calls, func(c *call) bool { return c == nil || c.PreEstablished && s.Session == nil }) ||
 		slices.ContainsFunc(s.Subscriptions, func(sub subscription) bool { return !sub.Unwanted && s.call(sub.Call) == nil }) {
 		return errors.New("client: the encoded value has a call without a leg, or a subscription without a call")
 	}
@@ -167,6 +167,19 @@ func (c Client) begin(env *Env) (*run, error) {
 		return nil, err
 	}
 	return &run{env: env, s: c.s.clone()}, nil
+}
+
+// follow takes the steps of a procedure. One event can lead to several, as when a MESSAGE is
+// accepted and then places a call, so an earlier verdict must not stop this table. It stands if
+// the table gives none.
+func follow[P engine.Procedure](r *run, steps engine.Steps[P], p P) error {
+	earlier := r.Decision.Action
+	r.Decision.Action = mcptt.Continue
+	err := steps.Run(p)
+	if r.Decision.Action == mcptt.Continue {
+		r.Decision.Action = earlier
+	}
+	return err
 }
 
 func (r *run) do(cmd Command) error {
@@ -212,7 +225,7 @@ func (r *run) do(cmd Command) error {
 func (r *run) on(id mcptt.LegID, phase Phase, act func(*call) error) error {
 	c := r.s.call(id)
 	switch {
-	case c == nil || c.Hidden:
+	case c == nil || c.ListenedTo:
 		return impossible("there is no call %d", id)
 	case cmp.Or(phase, c.Phase) != c.Phase:
 		return impossible("call %d is %s, not %s", id, c.Phase, phase)
@@ -238,9 +251,9 @@ func (r *run) step(ev mcptt.Event) error {
 	if i := slices.IndexFunc(r.s.Subscriptions, func(s subscription) bool { return s.Leg == id }); i >= 0 {
 		return r.onSubscription(&r.s.Subscriptions[i], ev)
 	}
-	if i := slices.IndexFunc(r.s.Parting, func(l engine.Leg) bool { return l.ID == id }); i >= 0 {
-		_, err := r.s.Parting[i].Handle(&r.Run, ev)
-		r.s.Parting = slices.DeleteFunc(r.s.Parting, func(l engine.Leg) bool { return l.State == engine.Closed })
+	if i := slices.IndexFunc(r.s.Closing, func(l engine.Leg) bool { return l.ID == id }); i >= 0 {
+		_, err := r.s.Closing[i].Handle(&r.Run, ev)
+		r.s.Closing = slices.DeleteFunc(r.s.Closing, func(l engine.Leg) bool { return l.State == engine.Closed })
 		return err
 	}
 	return r.Stray(ev)

@@ -3,8 +3,11 @@ package client
 import (
 	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
@@ -145,3 +148,30 @@ func (OpenSession) command()       {}
 func (CloseSession) command()      {}
 func (Subscribe) command()         {}
 func (Unsubscribe) command()       {}
+
+// isIdentity reports whether an identity is a URI without header fields, which the entry of a
+// REFER's list would turn into ours.
+func isIdentity[U ~string](id U) bool {
+	bare, _ := uri.CutHeaders(string(id))
+	return bare == string(id) && mcptt.URI(id).Valid()
+}
+
+// targets checks that a command names either users or one functional alias.
+func targets(alias mcptt.AliasID, users ...mcptt.UserID) ([]mcptt.URI, error) {
+	var all []mcptt.URI
+	for _, user := range users {
+		if user != "" {
+			all = append(all, mcptt.URI(user))
+		}
+	}
+	if (alias == "") == (len(all) == 0) {
+		return nil, impossible("name either users or a functional alias")
+	}
+	if alias != "" {
+		all = []mcptt.URI{mcptt.URI(alias)}
+	}
+	if i := slices.IndexFunc(all, func(u mcptt.URI) bool { return !isIdentity(u) }); i >= 0 {
+		return nil, impossible("%q is not an identity", all[i])
+	}
+	return engine.Targets(&mime.ResourceList{Entries: all}), nil
+}

@@ -6,36 +6,44 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// commence decides whether the user is asked first (10.1.1.2.1.2 steps 7 and 8, reading 27).
-func (r *run) commence(c *call, req *mcptt.Request) (mcptt.Action, mcptt.Step, error) {
-	switch {
-	case c.Type == mime.AmbientListening:
-		return mcptt.CommenceAuto, "automatic", r.mayListen(c, req.Body.SDP)
-	case c.Type == mime.Chat && engine.PriorityOf(req.Body.Info) != mcptt.Normal:
-		return mcptt.Accept, "12", nil
-	}
-	asked := req.Header.PrivAnswerMode()
-	auto, substep := asked.Mode == mcptt.AnswerAuto, mcptt.Step("")
+// chooseCommencement decides whether the user is asked first (reading 27).
+func (t *termination) chooseCommencement(mcptt.Step) error {
+	asked := t.req.Header.PrivAnswerMode()
+	t.automatic = asked.Mode == mcptt.AnswerAuto
 	if asked.Mode == "" {
-		asked = req.Header.AnswerMode()
-		auto, substep = r.bySetting(c, asked.Mode)
-		if auto && r.wouldOverhear(c, req.Body.SDP) {
-			auto, substep = false, ""
+		asked = t.req.Header.AnswerMode()
+		t.automatic, t.substep = t.bySetting(t.c, asked.Mode)
+		if t.automatic && t.wouldOverhear(t.c, t.req.Body.SDP) {
+			t.automatic, t.substep = false, ""
 		}
 	}
-	if asked.Required && auto != (asked.Mode == mcptt.AnswerAuto) {
-		r.Decision.Clause = "RFC 5373"
-		return "", "", engine.Refuse("4.2", mcptt.StatusForbidden, 0, "the call requires an answer mode that the client does not use")
+	if asked.Required && t.automatic != (asked.Mode == mcptt.AnswerAuto) {
+		t.Decision.Clause = "RFC 5373"
+		return engine.Refuse("4.2", mcptt.StatusForbidden, 0, "the call requires an answer mode that the client does not use")
 	}
-	switch {
-	case c.Type == mime.Prearranged && auto:
-		return mcptt.CommenceAuto, "7" + substep, nil
-	case c.Type == mime.Prearranged:
-		return mcptt.CommenceManual, "8" + substep, nil
-	case auto:
-		return mcptt.CommenceAuto, "automatic", nil
+	return nil
+}
+
+func (t *termination) commenceAutomatically(step mcptt.Step) error {
+	if !t.automatic {
+		return nil
 	}
-	return mcptt.CommenceManual, "manual", nil
+	t.Decide(mcptt.CommenceAuto, t.lettered(step))
+	return t.accept(t.c)
+}
+
+func (t *termination) commenceManually(step mcptt.Step) error {
+	t.Decide(mcptt.CommenceManual, t.lettered(step))
+	t.ring(t.c)
+	return nil
+}
+
+// lettered adds the case to a step of 10.1.1.2.1.2, the only clause that tells the cases apart.
+func (t *termination) lettered(step mcptt.Step) mcptt.Step {
+	if t.c.Type == mime.Prearranged {
+		return step + t.substep
+	}
+	return step
 }
 
 // bySetting weighs Answer-Mode against the user's setting. The sub-step is empty where the
@@ -57,27 +65,7 @@ func (r *run) bySetting(c *call, asked mcptt.AnswerMode) (auto bool, substep mcp
 // group call with floor control, the user speaks only when they choose to.
 func (r *run) wouldOverhear(c *call, offer *mime.SDP) bool {
 	_, floor := offer.Floor()
-	return (!c.isGroup() || !floor) && r.s.find(func(other *call) bool { return !other.Hidden && other.Phase != Ringing }) != nil
-}
-
-// mayListen checks an ambient listening call. It never rings: the servers have checked the
-// caller's right, and that right is for one direction.
-func (r *run) mayListen(c *call, offer *mime.SDP) error {
-	theirs := mime.SendOnly
-	if c.Hidden {
-		theirs = mime.ReceiveOnly
-	}
-	switch d := offer.Direction(); {
-	case c.Unsignalled:
-		return badRequest("an ambient listening call needs an offer")
-	case c.Hidden && r.env.RefuseAmbientListening:
-		return engine.Refuse("policy", mcptt.StatusForbidden, mcptt.WarnNotAllowed, "the client refuses to be listened to")
-	case d != theirs && d != mime.SendReceive:
-		return engine.Refuse("direction", mcptt.StatusNotAcceptableHere, 0, "the offer's direction does not suit the type of ambient listening")
-	case len(r.s.Calls) > 0:
-		return engine.Refuse("resources", mcptt.StatusBusyHere, 0, "the user is in another call")
-	}
-	return nil
+	return (!c.isGroup() || !floor) && r.s.find(func(other *call) bool { return !other.ListenedTo && other.Phase != Ringing }) != nil
 }
 
 // ring is manual commencement (6.2.3.2, second-hand): 180 for a private call, 183 for a group's.
@@ -87,10 +75,10 @@ func (r *run) ring(c *call) {
 	if c.isGroup() {
 		status = mcptt.StatusSessionProgress
 	}
-	if !c.Unsignalled {
+	if !c.WithoutInvite {
 		r.dialog(c).Progress(&r.Run, &mcptt.Response{Status: status})
 	}
-	if c.Shared {
+	if c.PreEstablished {
 		r.startCallTimer(r.AnswerTimeout())
 	} else {
 		c.Leg.AwaitAnswer(&r.Run)
@@ -101,28 +89,41 @@ func (r *run) ring(c *call) {
 func (r *run) answer(c *call) error {
 	r.At(clauseCommencement, "")
 	r.Decide(mcptt.Accept, "answer")
-	return r.accept(c, false)
+	return r.accept(c)
 }
 
-// accept sends the 200 (10.1.2.2.1.6 steps 6 to 13; 6.2.3.1, second-hand). unasked says that
-// neither the user nor their setting agreed: without floor control, they then only listen.
-func (r *run) accept(c *call, unasked bool) error {
-	l := r.dialog(c)
-	if c.Unsignalled {
-		c.NeedsFloor = c.isGroup() && (floorControlled(l) || r.s.Session.FloorOffer != nil)
+// accept takes a call that the user or their setting has agreed to (6.2.3.1, second-hand).
+func (r *run) accept(c *call) error {
+	if c.WithoutInvite {
+		c.NeedsFloor = c.isGroup() && (floorControlled(r.dialog(c)) || r.s.Session.FloorOffer != nil)
 		return r.establish(c, "")
 	}
-	if c.Shared {
-		l.Remote = l.Offered.Message.Body.SDP
-	}
-	answer, err := l.OwnAnswer(&r.Run) // 11
+	answer, err := r.ownAnswer(c, false)
 	if err != nil {
 		return err
+	}
+	r.Decision.Status = mcptt.StatusOK
+	if err := r.sendOK(c, r.timerRequired(c), answer); err != nil {
+		return err
+	}
+	return r.establishIfOnDemand(c)
+}
+
+// ownAnswer answers the call's offer. unasked says that neither the user nor their setting agreed:
+// without floor control, they then only listen.
+func (r *run) ownAnswer(c *call, unasked bool) (*mime.SDP, error) {
+	l := r.dialog(c)
+	if c.PreEstablished {
+		l.Remote = l.Offered.Message.Body.SDP
+	}
+	answer, err := l.OwnAnswer(&r.Run)
+	if err != nil {
+		return nil, err
 	}
 	answer = answer.WithoutImplicitRequest()
 	_, floor := answer.Floor()
 	switch {
-	case c.Hidden:
+	case c.ListenedTo:
 		answer = answer.WithDirection(mime.SendOnly)
 	case c.Ambient != "":
 		answer = answer.WithDirection(mime.ReceiveOnly)
@@ -130,24 +131,40 @@ func (r *run) accept(c *call, unasked bool) error {
 		answer = withoutMicrophone(answer)
 	}
 	c.NeedsFloor = c.isGroup() && floor
-	if r.keysAnswer(c) {
+	if r.answerCarriesKey(c) {
 		if answer, err = r.withNewKey(c, answer); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	// What was agreed to is all that a later offer can have.
 	l.KeepDirection = answer.Direction() != mime.SendReceive
-	r.Decision.Status = mcptt.StatusOK
+	return answer, nil
+}
 
-	header := mcptt.Header{{Name: "Require", Value: "timer"}} // 7
-	if !l.Session.PeerHas && c.Type != mime.Chat {
-		header = nil // RFC 4028 section 9
+// timerRequired follows RFC 4028 section 9, except that a chat group's clause always has the tag.
+func (r *run) timerRequired(c *call) mcptt.Header {
+	if !r.dialog(c).Session.PeerHas && c.Type != mime.Chat {
+		return nil
 	}
-	if c.Shared {
+	return mcptt.Header{{Name: "Require", Value: "timer"}}
+}
+
+// sendOK sends the 200, to which the leg adds the Contact and the session timer.
+func (r *run) sendOK(c *call, header mcptt.Header, answer *mime.SDP) error {
+	l := r.dialog(c)
+	if c.PreEstablished {
 		c.Phase, l.Local = Connecting, answer.Following(l.Local)
 		r.startCallTimer(engine.TransactionTimeout)
 		return l.AcceptReinvite(&r.Run, header, nil)
 	}
-	l.Accept(&r.Run, header, mime.Body{SDP: answer}, engine.UAS) // 8 to 10, 12
-	return r.establish(c, "")                                    // 13
+	l.Accept(&r.Run, header, mime.Body{SDP: answer}, engine.UAS)
+	return nil
+}
+
+// establishIfOnDemand leaves a call over the pre-established session to its connect message.
+func (r *run) establishIfOnDemand(c *call) error {
+	if c.PreEstablished {
+		return nil
+	}
+	return r.establish(c, "")
 }

@@ -254,10 +254,9 @@ func (r *run) observe(c *call, priority mcptt.Priority) {
 	}
 }
 
-// observeAtStart also forgets what a group call that starts as an ordinary one proves to be stale.
+// clearStalePriority forgets what a group call that starts as an ordinary one proves to be over.
 // It proves nothing while another call with the group has a priority.
-func (r *run) observeAtStart(c *call, info *mime.Info) {
-	r.observe(c, engine.PriorityOf(info))
+func (r *run) clearStalePriority(c *call) {
 	if c.isGroup() && !r.hasPriorityCall(c.Group) {
 		r.clear(c, mcptt.Emergency)
 		r.clear(c, mcptt.ImminentPeril)

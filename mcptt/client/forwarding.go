@@ -39,63 +39,100 @@ type forwarding struct {
 	History history      `json:"history"`
 }
 
-// forward is the called user's forwarding by hand.
-func (r *run) forward(c *call, cmd Forward) error {
-	to, err := targets(cmd.ToAlias, cmd.To)
-	if err != nil {
-		return err
-	}
-	if c.Type != mime.Private || c.Unsignalled {
-		return impossible("call %d cannot be forwarded", c.ID)
-	}
-	r.At(clauseForwarding, "")
-	if err := r.need("authorise", mcptt.AllowManualForwarding, "the user may not forward a call by hand"); err != nil {
-		return err
-	}
-	info := &mime.Info{
-		RequestType: mime.ForwardRequest, ForwardingReason: mime.ForwardManualInput,
-		ForwardingOriginalTarget: to[0], ForwardingTargetIsAlias: mime.FlagOf(cmd.ToAlias != ""),
-		ForwardedBy: mcptt.URI(r.env.User), ForwardedByAlias: mcptt.URI(c.Alias),
-	}
-	c.History.write(info)
-	r.refuse(c, engine.Refuse("forward", mcptt.StatusTemporarilyUnavailable, mcptt.WarnForwarded, "the user forwarded the call"))
-	if err := r.sendMessage(toRedirect, c.ID, c.Peer, info); err != nil {
-		return err
-	}
-	return r.end(c, mcptt.Notice{Warning: mcptt.WarnForwarded})
+// forwardSteps is 11.1.9: the called user forwards a call by hand. It is second-hand, so its steps
+// have names.
+var forwardSteps = engine.Steps[*redirecting]{
+	{Step: "command", Do: (*redirecting).canForward},
+	{Step: "authorise", Do: (*redirecting).mayForward},
+	{Step: "forward", Do: (*redirecting).sendForwarding},
 }
 
-// onForwardRequest takes the MESSAGE, which comes before or after the failure of our call.
-func (r *run) onForwardRequest(info *mime.Info) error {
-	r.Decision.Clause = clauseForwarding
-	if !usable(info.ForwardedBy) || !usable(info.ForwardingTarget) || info.ForwardingReason == "" {
-		return badRequest("a forwarding needs <forwarded-by-mcptt-id>, <forwarding-target-id> and <forwarding-reason>")
+// takeForwardingSteps is 11.1.9: being asked to call somebody else. The MESSAGE comes before or
+// after the failure of our call.
+var takeForwardingSteps = engine.Steps[*redirected]{
+	{Step: "body", Do: (*redirected).namesForwarding},
+	{Step: "target", Do: (*redirected).notToSelf},
+	{Step: "policy", Do: (*redirected).followsRedirections},
+	{Step: "expected", Do: (*redirected).findForwardedCall},
+	{Step: "loop", Do: (*redirected).notForwardedTooOften},
+	{Step: "call", Do: (*redirected).callNewTarget},
+}
+
+func (r *run) forward(c *call, cmd Forward) error {
+	return r.sendElsewhere(forwardSteps, c, cmd.To, cmd.ToAlias)
+}
+
+func (p *redirecting) canForward(mcptt.Step) error {
+	if p.c.Type != mime.Private || p.c.WithoutInvite {
+		return impossible("call %d cannot be forwarded", p.c.ID)
 	}
-	if err := r.followsRedirection(info.ForwardingTarget); err != nil {
+	return nil
+}
+
+func (p *redirecting) mayForward(step mcptt.Step) error {
+	p.At(clauseForwarding, "")
+	return p.need(step, mcptt.AllowManualForwarding, "the user may not forward a call by hand")
+}
+
+// sendForwarding refuses the call, and tells the caller whom to call instead.
+func (p *redirecting) sendForwarding(step mcptt.Step) error {
+	c := p.c
+	info := &mime.Info{
+		RequestType: mime.ForwardRequest, ForwardingReason: mime.ForwardManualInput,
+		ForwardingOriginalTarget: p.to, ForwardingTargetIsAlias: mime.FlagOf(p.toAlias),
+		ForwardedBy: mcptt.URI(p.env.User), ForwardedByAlias: mcptt.URI(c.Alias),
+	}
+	c.History.write(info)
+	p.refuse(c, engine.Refuse(step, mcptt.StatusTemporarilyUnavailable, mcptt.WarnForwarded, "the user forwarded the call"))
+	if err := p.sendMessage(toRedirect, c.ID, c.Peer, info); err != nil {
 		return err
 	}
-	placedTo := func(c *call) bool {
-		return c != nil && c.isPrivate() && c.Phase == Calling && slices.ContainsFunc(c.Plan.Targets, info.ForwardedBy.Equal)
+	return p.end(c, mcptt.Notice{Warning: mcptt.WarnForwarded})
+}
+
+func (r *run) onForwardRequest(info *mime.Info) error {
+	r.Decision.Clause = clauseForwarding
+	return follow(r, takeForwardingSteps, &redirected{run: r, info: info, by: info.ForwardedBy, to: info.ForwardingTarget})
+}
+
+func (p *redirected) namesForwarding(mcptt.Step) error {
+	if !isIdentity(p.by) || !isIdentity(p.to) || p.info.ForwardingReason == "" {
+		return badRequest("a forwarding needs <forwarded-by-mcptt-id>, <forwarding-target-id> and <forwarding-reason>")
 	}
-	e, failed, err := r.takeExpected(func(e expectation) bool { return placedTo(e.Forwarded) })
+	return nil
+}
+
+func (p *redirected) findForwardedCall(mcptt.Step) error {
+	placedTo := func(c *call) bool {
+		return c != nil && c.isPrivate() && c.Phase == Calling && slices.ContainsFunc(c.Plan.Targets, p.by.Equal)
+	}
+	e, failed, err := p.takeExpected(func(e expectation) bool { return placedTo(e.Forwarded) })
 	if err != nil {
 		return err
 	}
-	c := e.Forwarded
-	if !failed {
-		c = r.s.find(func(c *call) bool { return placedTo(c) && c.Onward == nil })
+	if p.old, p.failed = e.Forwarded, failed; !failed {
+		p.old = p.s.find(func(c *call) bool { return placedTo(c) && c.EarlyForwarding == nil })
 	}
-	if c == nil {
+	if p.old == nil {
 		return unexpected("the client has not just called the user who forwards")
 	}
-	f := forwarding{By: mcptt.UserID(info.ForwardedBy), To: mcptt.UserID(info.ForwardingTarget), History: c.History.after(info)}
-	switch {
-	case f.History.Sequence > maxForwardings:
-		return engine.Refuse("loop", mcptt.StatusForbidden, mcptt.WarnTooManyForwardings, "the call was forwarded too often")
-	case failed:
-		return r.followForwarding(c, f)
+	return nil
+}
+
+func (p *redirected) notForwardedTooOften(step mcptt.Step) error {
+	if p.old.History.after(p.info).Sequence > maxForwardings {
+		return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnTooManyForwardings, "the call was forwarded too often")
 	}
-	c.Onward = &f
+	return nil
+}
+
+// callNewTarget places the call now, or as soon as the old one has failed.
+func (p *redirected) callNewTarget(mcptt.Step) error {
+	f := forwarding{By: mcptt.UserID(p.by), To: mcptt.UserID(p.to), History: p.old.History.after(p.info)}
+	if p.failed {
+		return p.followForwarding(p.old, f)
+	}
+	p.old.EarlyForwarding = &f
 	return nil
 }
 
@@ -120,7 +157,7 @@ func (h history) after(info *mime.Info) history {
 
 // followForwarding places the call again as it was, to the new target (step 14B).
 func (r *run) followForwarding(old *call, f forwarding) error {
-	c := &call{Shared: old.Shared, Alias: old.Alias, Privileged: old.Privileged, History: f.History, Plan: old.Plan}
+	c := &call{PreEstablished: old.PreEstablished, Alias: old.Alias, Privileged: old.Privileged, History: f.History, Plan: old.Plan}
 	c.Plan.Targets, c.Plan.ToAlias, c.Plan.CalledAlias = []mcptt.URI{mcptt.URI(f.To)}, false, ""
 	return r.placeInstead(c, mcptt.Notice{Kind: mcptt.NoticeForwarded, Previous: old.ID, Peer: f.By})
 }

@@ -50,14 +50,23 @@ func (r *run) handOverKey(c *call) {
 	}
 }
 
-// withNewKey returns the description with an I_MESSAGE for the call's peer.
-func (r *run) withNewKey(c *call, sdp *mime.SDP) (*mime.SDP, error) {
+// newKey makes a key, and the I_MESSAGE that takes it to the call's peer.
+func (r *run) newKey(c *call) (mcptt.CallKey, []byte, error) {
 	key, message, err := r.env.Keys.NewKey(r.Ctx, r.env.User, c.Peer)
 	if err != nil {
-		return nil, fmt.Errorf("making a key: %w", err)
+		return mcptt.CallKey{}, nil, fmt.Errorf("making a key: %w", err)
 	}
 	if len(message) == 0 {
-		return nil, errors.New("making a key: Env.Keys gave no I_MESSAGE")
+		return mcptt.CallKey{}, nil, errors.New("making a key: Env.Keys gave no I_MESSAGE")
+	}
+	return key, message, nil
+}
+
+// withNewKey gives the call a key, and returns the description with its I_MESSAGE.
+func (r *run) withNewKey(c *call, sdp *mime.SDP) (*mime.SDP, error) {
+	key, message, err := r.newKey(c)
+	if err != nil {
+		return nil, err
 	}
 	c.adoptKey(key, message)
 	r.handOverKey(c)
@@ -113,9 +122,9 @@ func (r *run) missingKey(c *call) (fault string) {
 	return ""
 }
 
-// keysAnswer reports whether our answer is to carry the key. It does for a private call that
+// answerCarriesKey reports whether our answer is to carry the key. It does for a private call that
 // came without one, since that may be a first-to-answer call which the server narrowed to one user.
-func (r *run) keysAnswer(c *call) bool {
+func (r *run) answerCarriesKey(c *call) bool {
 	return r.unprotected(c) && (c.Type == mime.FirstToAnswer || c.Type == mime.Private && !r.env.AllowUnprotected)
 }
 

@@ -2,6 +2,7 @@ package client
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -15,7 +16,7 @@ import (
 // connect is the clauses' interaction with the media plane.
 func (r *run) connect(c *call) error { return r.connectLeg(r.dialog(c), c) }
 
-func (r *run) connectSession() error { return r.connectLeg(&r.s.Session.Leg, r.s.carried()) }
+func (r *run) connectSession() error { return r.connectLeg(&r.s.Session.Leg, r.s.sessionCall()) }
 
 // connectLeg keeps a leg silent unless it carries an established call.
 func (r *run) connectLeg(l *engine.Leg, c *call) error {
@@ -71,3 +72,18 @@ func (r *run) keepsFloorControl(c *call, req *mcptt.Request) error {
 }
 
 func same(a, b *mime.SDP) bool { return a == b || a.String() == b.String() }
+
+func floorParams(talk bool) *mime.FloorParams {
+	return &mime.FloorParams{Queueing: true, ImplicitRequest: talk, Granted: talk}
+}
+
+func (r *run) ownOffer(l *engine.Leg, floor *mime.FloorParams) (*mime.SDP, error) {
+	at, err := l.Reserve(&r.Run, mime.Endpoint{})
+	if err != nil {
+		return nil, err
+	}
+	if !at.Valid() {
+		return nil, errors.New("reserving media: Env.Media gave no address and port for the client's own offer (see mcptt.FixedMedia)")
+	}
+	return mime.NewOffer(r.Codec(), at, floor).Following(l.Local), nil
+}

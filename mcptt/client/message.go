@@ -38,7 +38,7 @@ func (r *run) onMessage(req *mcptt.Request) error {
 		return r.onTransferRequest(info)
 	case info.ResponseType == mime.TransferResponse:
 		return r.onTransferResponse(info)
-	case usable(info.CallingGroup) && (info.Emergency == mime.False || info.ImminentPeril == mime.False):
+	case isIdentity(info.CallingGroup) && (info.Emergency == mime.False || info.ImminentPeril == mime.False):
 		r.onGroupPriorityEnded(info)
 		return nil
 	}
@@ -97,25 +97,4 @@ func (r *run) takeExpected(match func(expectation) bool) (expectation, bool, err
 
 func unexpected(reason string) error {
 	return engine.Refuse("expected", mcptt.StatusForbidden, 0, reason)
-}
-
-func (r *run) followsRedirection(to mcptt.URI) error {
-	if to.Equal(mcptt.URI(r.env.User)) {
-		return engine.Refuse("target", mcptt.StatusForbidden, 0, "the user is asked to call themselves")
-	}
-	if r.env.RefuseRedirections {
-		return engine.Refuse("policy", mcptt.StatusForbidden, mcptt.WarnNotAllowed, "the client follows no transfer or forwarding")
-	}
-	return nil
-}
-
-// placeInstead places the private call that a transfer or forwarding leads to.
-func (r *run) placeInstead(c *call, why mcptt.Notice) error {
-	c.Type = mime.Private
-	c.Shared = c.Shared && r.s.Session.open() && r.s.carried() == nil
-	if err := r.admitOwn(c); err != nil {
-		return err
-	}
-	r.tell(c, why)
-	return r.place(c, mcptt.Notice{Kind: mcptt.NoticeCalling, Previous: why.Previous}, c.ID)
 }

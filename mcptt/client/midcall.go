@@ -95,7 +95,7 @@ func (r *run) reinvite(c *call, step mcptt.Step, priority mcptt.Priority, talk b
 	info := &mime.Info{SessionType: mime.Private, CallingAlias: mcptt.URI(c.Alias)}
 	if c.isGroup() {
 		info.SessionType, info.ClientID = c.Type, r.env.ClientID
-		if !c.Shared { // over a pre-established session, this element marks a new call
+		if !c.PreEstablished { // over a pre-established session, this element marks a new call
 			info.RequestURI = mcptt.URI(c.Group)
 		}
 	}
@@ -140,7 +140,7 @@ func (r *run) midCall(c *call, o engine.Outcome) error {
 	if c.Priority != was || n.Alert {
 		r.tell(c, n)
 	}
-	if c.Priority == was || c.Phase != Established || !c.Shared { // onDialog connects the others
+	if c.Priority == was || c.Phase != Established || !c.PreEstablished { // onDialog connects the others
 		return nil
 	}
 	return r.connect(c)

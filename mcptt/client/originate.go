@@ -1,16 +1,13 @@
 package client
 
 import (
-	"errors"
-	"slices"
-
-	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
 // plan is what the user asked for. It is kept, since a 300 or a forwarding places the call again.
+// With ToAlias it has exactly one target, the alias, so that a 300 can replace it.
 type plan struct {
 	Targets []mcptt.URI `json:"targets,omitempty"`
 	ToAlias bool        `json:"to_alias,omitempty"`
@@ -26,125 +23,79 @@ type plan struct {
 	Listen bool `json:"listen,omitempty"`
 }
 
-// clause returns the procedure that a call came about by. Those for placing a group or ambient
-// listening call, and for taking a private or ambient listening one, are second-hand.
-func (c *call) clause() mcptt.Clause {
-	var placed, taken mcptt.Clause
+// origination is a call that the client places, and the request that the steps make for it.
+// This file has the steps that several kinds of call share.
+type origination struct {
+	*run
+	c *call
+	// leg is where the request goes. It is zero until the client has admitted a new call.
+	leg mcptt.LegID
+	// notice tells the user of the request, once the steps have settled its priority.
+	notice mcptt.Notice
+	user   *mcptt.Profile
+
+	req mcptt.Request
+	// listID is the Content-ID of a REFER's list.
+	listID string
+	// invitation has the header fields, and info and offer the bodies, that are for the called
+	// side. An INVITE carries them itself, and a REFER in each entry of its list.
+	invitation mcptt.Header
+	info       mime.Info
+	offer      *mime.SDP
+
+	// key is new, and keyMessage carries it. The call takes it when the request is sent.
+	key        mcptt.CallKey
+	keyMessage []byte
+}
+
+// placeNew places the call that a command describes.
+func (r *run) placeNew(c *call) error { return r.place(c, mcptt.Notice{Kind: mcptt.NoticeCalling}, 0) }
+
+// place sends a call's INVITE or REFER on a new leg, by the procedure for its kind.
+func (r *run) place(c *call, n mcptt.Notice, leg mcptt.LegID) error {
+	steps := onDemandSteps
 	switch {
+	case c.isGroup() && c.Session != "":
+		steps = rejoinSteps
 	case c.Type == mime.Prearranged:
-		placed, taken = "10.1.1.2.1.1", "10.1.1.2.1.2"
+		steps = prearrangedSteps
 	case c.Type == mime.Chat:
-		placed, taken = "10.1.2.2.1.1", "10.1.2.2.1.6"
+		steps = chatSteps
 	case c.Type == mime.AmbientListening:
-		placed, taken = "11.1.6.2.1.1", "11.1.6.2.1.2"
-	case c.Shared:
-		placed, taken = "11.1.1.2.2.1", "11.1.1.2.1.2"
-	default:
-		placed, taken = "11.1.1.2.1.1", "11.1.1.2.1.2"
+		steps = ambientSteps
+	case c.PreEstablished:
+		steps = preEstablishedSteps
 	}
-	if c.Outgoing {
-		return placed
-	}
-	return taken
+	return follow(r, steps, &origination{run: r, c: c, leg: leg, notice: n})
 }
 
-// usable reports whether an identity is a URI without header fields, which the entry of a
-// REFER's list would turn into ours.
-func usable[U ~string](id U) bool {
-	bare, _ := uri.CutHeaders(string(id))
-	return bare == string(id) && mcptt.URI(id).Valid()
-}
+// isNew is false of a call that a 300, a transfer, a forwarding or the loss of the session places.
+func (o *origination) isNew() bool { return o.leg == 0 }
 
-// targets checks that a command names either users or one functional alias.
-func targets(alias mcptt.AliasID, users ...mcptt.UserID) ([]mcptt.URI, error) {
-	var all []mcptt.URI
-	for _, user := range users {
-		if user != "" {
-			all = append(all, mcptt.URI(user))
-		}
-	}
-	if (alias == "") == (len(all) == 0) {
-		return nil, impossible("name either users or a functional alias")
-	}
-	if alias != "" {
-		all = []mcptt.URI{mcptt.URI(alias)}
-	}
-	if i := slices.IndexFunc(all, func(u mcptt.URI) bool { return !usable(u) }); i >= 0 {
-		return nil, impossible("%q is not an identity", all[i])
-	}
-	return engine.Targets(&mime.ResourceList{Entries: all}), nil
-}
-
-func emergencyIf(asked bool) mcptt.Priority {
-	if asked {
-		return mcptt.Emergency
-	}
-	return mcptt.Normal
-}
-
-func (r *run) privateCall(cmd PrivateCall) error {
-	to, err := targets(cmd.ToAlias, cmd.To)
-	if err != nil {
+// beginCall is ours: it admits a new call, and starts one that is placed again afresh.
+func (o *origination) beginCall(mcptt.Step) (err error) {
+	if err := o.admitIfNew(); err != nil {
 		return err
 	}
-	if cmd.Mode != "" && cmd.Mode != mcptt.AnswerAuto && cmd.Mode != mcptt.AnswerManual {
-		return impossible("%q is not an answer mode", cmd.Mode)
+	c := o.c
+	o.At(c.clause(), "")
+	if !c.Plan.ToAlias && len(c.Plan.Targets) == 1 {
+		c.Peer = mcptt.UserID(c.Plan.Targets[0])
 	}
-	c := &call{Type: mime.Private, Shared: cmd.PreEstablished, Alias: cmd.As, Plan: plan{
-		Targets: to, ToAlias: cmd.ToAlias != "", Mode: cmd.Mode, Priority: emergencyIf(cmd.Emergency), Alert: cmd.Alert, Talk: cmd.Talk,
-	}}
-	if cmd.Force {
-		c.Privileged = mcptt.AnswerAuto
-	}
-	return r.originate(c)
+	c.key, c.KeyID, c.KeyDigest = nil, 0, ""
+	o.user, err = o.profile()
+	return err
 }
 
-func (r *run) firstToAnswerCall(cmd FirstToAnswerCall) error {
-	to, err := targets(cmd.ToAlias, cmd.To...)
-	if err != nil {
+func (o *origination) admitIfNew() error {
+	if !o.isNew() {
+		return nil
+	}
+	if err := o.admitOwn(o.c); err != nil {
 		return err
 	}
-	c := &call{Type: mime.FirstToAnswer, Outgoing: true, Shared: cmd.PreEstablished, Alias: cmd.As, Plan: plan{
-		Targets: to, ToAlias: cmd.ToAlias != "", Priority: emergencyIf(cmd.Emergency), Alert: cmd.Alert, Talk: cmd.Talk,
-	}}
-	r.At(c.clause(), "")
-	if err := r.need(c.step("2", "first-to-answer"), mcptt.AllowFirstToAnswer, "the user may not make a first-to-answer call"); err != nil {
-		return err
-	}
-	return r.originate(c)
-}
-
-func (r *run) ambientCall(cmd AmbientCall) error {
-	to, err := targets("", cmd.To)
-	if err != nil {
-		return err
-	}
-	if cmd.Type != mime.RemoteInitiated && cmd.Type != mime.LocallyInitiated {
-		return impossible("%q is not a type of ambient listening", cmd.Type)
-	}
-	c := &call{Type: mime.AmbientListening, Outgoing: true, Ambient: cmd.Type, Plan: plan{Targets: to, Talk: cmd.Type == mime.LocallyInitiated}}
-	r.At(c.clause(), "")
-	if err := r.need("authorise", engine.AmbientRight(cmd.Type), "the user may not make this ambient listening call"); err != nil {
-		return err
-	}
-	return r.originate(c)
-}
-
-// step picks a step's number in 11.1.1.2.1.1 or in 11.1.1.2.2.1.
-func (c *call) step(onDemand, preEstablished mcptt.Step) mcptt.Step {
-	if c.Shared {
-		return preEstablished
-	}
-	return onDemand
-}
-
-// originate places the call that a command describes.
-func (r *run) originate(c *call) error {
-	if err := r.admitOwn(c); err != nil {
-		return err
-	}
-	r.Decision.Leg = c.ID
-	return r.place(c, mcptt.Notice{Kind: mcptt.NoticeCalling}, c.ID)
+	o.leg, o.Decision.Leg = o.c.ID, o.c.ID
+	return nil
 }
 
 // admitOwn checks and names a call that the client is about to place.
@@ -152,7 +103,7 @@ func (r *run) admitOwn(c *call) error {
 	if err := validPriority(c.Plan.Priority, c.Plan.Alert, c.isGroup()); err != nil {
 		return err
 	}
-	if c.Alias != "" && !usable(c.Alias) {
+	if c.Alias != "" && !isIdentity(c.Alias) {
 		return impossible("%q is not a functional alias", c.Alias)
 	}
 	if err := required("Identities.Originating", r.Env.Identities.Originating); err != nil {
@@ -161,133 +112,64 @@ func (r *run) admitOwn(c *call) error {
 	if _, err := r.Now(); err != nil { // a missing clock is better found now than when the call is forwarded
 		return err
 	}
-	if other := r.s.carried(); c.Shared && other != nil && !other.Hidden {
+	if other := r.s.sessionCall(); c.PreEstablished && other != nil && !other.ListenedTo {
 		return impossible("the pre-established session carries call %d", other.ID)
 	}
 	if err := r.stopBeingListenedTo(mime.CallByListenedTo); err != nil {
 		return err
 	}
-	if c.Shared && !r.s.Session.open() {
+	if c.PreEstablished && !r.s.Session.open() {
 		return impossible("no pre-established session is open")
 	}
-	c.Shared = c.Shared && !r.justWithdrew()
+	c.PreEstablished = c.PreEstablished && !r.justWithdrew()
 	c.ID, c.Phase, c.Outgoing = r.s.newLeg(), Calling, true
 	r.s.Calls = append(r.s.Calls, c)
 	return nil
 }
 
-// place sends a call's INVITE or REFER on a new leg. The numbers are the steps of 11.1.1.2.1.1,
-// then those of 11.1.1.2.2.1.
-func (r *run) place(c *call, n mcptt.Notice, leg mcptt.LegID) error {
-	r.At(c.clause(), "")
-	profile, err := r.profile()
-	if err != nil {
-		return err
-	}
-	if !c.Plan.ToAlias && len(c.Plan.Targets) == 1 {
-		c.Peer = mcptt.UserID(c.Plan.Targets[0])
-	}
-	if c.Type != mime.AmbientListening {
-		r.askWithCall(c, profile) // 3; 10
-	}
-	c.key, c.KeyID, c.KeyDigest = nil, 0, ""
-	r.tell(c, n)
-
-	if !c.Shared {
-		c.Leg = engine.Leg{ID: leg, Contact: r.env.contact(), KeepDirection: c.Ambient != "" || c.Plan.Listen} // 5
-	}
-	body := mime.Body{Info: r.callInfo(c)}
-	if body.SDP, err = r.offer(c); err != nil {
-		return err
-	}
-	// 13: the position goes with a floor request that the session does not make already.
-	if body.Location, err = r.location(c, profile, c.Plan.Talk && (!c.Shared || !r.s.Session.Talk)); err != nil {
-		return err
-	}
-	header := c.commencement()
-	if r.inPrivateEmergency(c) { // 16; 11
-		header = r.AppendPriority(header, mcptt.Emergency)
-	} else if c.Priority != mcptt.Normal {
-		header = r.AppendPriority(header, c.Priority)
-	}
-	if c.Shared {
-		return r.referCall(c, leg, header, body)
-	}
-	r.inviteCall(c, header, body)
+func (o *origination) addressServer(mcptt.Step) error {
+	o.req.URI = o.Env.Identities.Originating
 	return nil
 }
 
-func (r *run) inviteCall(c *call, header mcptt.Header, body mime.Body) {
-	req := &mcptt.Request{URI: r.Env.Identities.Originating, Header: append(r.serviceHeader(), header...), Body: body} // 1
-	switch {
-	case !c.isGroup():
-		req.Body.List = &mime.ResourceList{Entries: c.Plan.Targets} // 9, 10
-		req.Header = append(req.Header, mcptt.Field{Name: "Require", Value: "recipient-list-invite"})
-	case c.Session != "":
-		req.URI = mcptt.URI(c.Session)
-	}
-	c.Leg.Invite(&r.Run, req, false)
-	r.Decide(mcptt.Forward, "send")
-	if c.isPrivate() {
-		r.Decision.Step = "17"
-	}
+func (o *origination) askForPriority(mcptt.Step) error {
+	o.askWithCall(o.c, o.user)
+	o.c.Asked.indicate(&o.info)
+	return nil
 }
 
-// serviceHeader starts every request outside a dialog (steps 4 and 6 to 8).
-func (r *run) serviceHeader() mcptt.Header {
-	return mcptt.Header{
-		{Name: "P-Preferred-Identity", Value: "<" + string(r.env.Public) + ">"},
-		engine.AcceptMCPTT, engine.PreferredService, engine.AcceptICSI,
-	}
+// add puts header fields into the request itself.
+func (o *origination) add(fields ...mcptt.Field) error {
+	o.req.Header = append(o.req.Header, fields...)
+	return nil
 }
 
-// commencement is steps 14a, 14b, 14Aa and 14Ba; 8a and 8b.
-func (c *call) commencement() mcptt.Header {
-	var header mcptt.Header
-	if c.Privileged != "" {
-		header = append(header, engine.AnswerMode("Priv-Answer-Mode", mcptt.AnswerRequest{Mode: c.Privileged}))
-	}
-	if c.Privileged != mcptt.AnswerAuto && c.Plan.Mode != "" {
-		header = append(header, engine.AnswerMode("Answer-Mode", mcptt.AnswerRequest{Mode: c.Plan.Mode}))
-	}
-	return header
+func (o *origination) nameService(mcptt.Step) error { return o.add(o.serviceHeader()...) }
+
+// openLeg gives the call a dialog of its own, whose Contact has the MCPTT feature tags.
+func (o *origination) openLeg(mcptt.Step) error {
+	o.c.Leg = engine.Leg{ID: o.leg, Contact: o.env.contact(), KeepDirection: o.c.Ambient != "" || o.c.Plan.Listen}
+	return nil
 }
 
-// callInfo is steps 14c, 14Ab, 14Be and 15; 8c ii and 9b.
-func (r *run) callInfo(c *call) *mime.Info {
-	info := &mime.Info{SessionType: c.Type, CallingAlias: mcptt.URI(c.Alias), AmbientType: c.Ambient}
-	c.Asked.indicate(info)
-	switch {
-	case c.isGroup():
-		info.RequestURI, info.ClientID = mcptt.URI(c.Group), r.env.ClientID
-		if c.Broadcast {
-			info.Broadcast = mime.True
-		}
-	case c.Plan.CalledAlias != "": // 300/2, 300/3
-		info.CalledAlias = mcptt.URI(c.Plan.CalledAlias)
-	case c.isPrivate():
-		info.CallToAlias = mime.FlagOf(c.Plan.ToAlias)
-	}
-	switch {
-	case c.History.Sequence > 0:
-		info.Forwarding = mime.True
-		c.History.write(info)
-	case c.Plan.Transfer != nil:
-		info.Transfer = mime.True
-	}
-	return info
+func (o *origination) listTargets(mcptt.Step) error {
+	o.req.Body.List = &mime.ResourceList{Entries: o.c.Plan.Targets}
+	return nil
 }
 
-// offer is steps 11 to 13; the steps before 1, 8c i and 9a. It is nil where the pre-established
-// session's own description says it all.
-func (r *run) offer(c *call) (*mime.SDP, error) {
-	keyed := r.env.Keys != nil && c.Peer != "" && c.Type != mime.FirstToAnswer
-	if s := r.s.Session; c.Shared && floorControlled(&s.Leg) && s.Talk == c.Plan.Talk && !keyed {
-		return nil, nil
+// makeKey makes the key for a known callee. That of a first-to-answer call comes in the answer.
+func (o *origination) makeKey(mcptt.Step) (err error) {
+	if o.env.Keys != nil && o.c.Peer != "" && o.c.Type != mime.FirstToAnswer {
+		o.key, o.keyMessage, err = o.newKey(o.c)
 	}
-	offer, err := r.ownOffer(r.dialog(c), floorParams(c.Plan.Talk))
+	return err
+}
+
+func (o *origination) makeOffer(mcptt.Step) error {
+	c := o.c
+	offer, err := o.ownOffer(o.dialog(c), floorParams(c.Plan.Talk))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	switch {
 	case c.Ambient == mime.RemoteInitiated, c.Plan.Listen:
@@ -295,23 +177,48 @@ func (r *run) offer(c *call) (*mime.SDP, error) {
 	case c.Ambient == mime.LocallyInitiated:
 		offer = offer.WithDirection(mime.SendOnly)
 	}
-	if keyed {
-		return r.withNewKey(c, offer)
+	if o.keyMessage != nil {
+		offer = offer.WithKeyMessage(o.keyMessage)
 	}
-	return offer, nil
+	o.offer = offer
+	return nil
 }
 
-func floorParams(talk bool) *mime.FloorParams {
-	return &mime.FloorParams{Queueing: true, ImplicitRequest: talk, Granted: talk}
+// addLocation sends the position with an alert, or with a floor request that the pre-established
+// session does not make already.
+func (o *origination) addLocation(mcptt.Step) (err error) {
+	talk := o.c.Plan.Talk && (!o.c.PreEstablished || !o.s.Session.Talk)
+	o.req.Body.Location, err = o.location(o.c, o.user, talk)
+	return err
 }
 
-func (r *run) ownOffer(l *engine.Leg, floor *mime.FloorParams) (*mime.SDP, error) {
-	at, err := l.Reserve(&r.Run, mime.Endpoint{})
-	if err != nil {
-		return nil, err
+func (o *origination) addResourcePriority(mcptt.Step) error {
+	if o.inPrivateEmergency(o.c) {
+		o.invitation = o.AppendPriority(o.invitation, mcptt.Emergency)
+	} else if o.c.Priority != mcptt.Normal {
+		o.invitation = o.AppendPriority(o.invitation, o.c.Priority)
 	}
-	if !at.Valid() {
-		return nil, errors.New("reserving media: Env.Media gave no address and port for the client's own offer (see mcptt.FixedMedia)")
+	return nil
+}
+
+func (o *origination) sendInvite(step mcptt.Step) error {
+	o.announce()
+	req := &o.req
+	req.Header = append(req.Header, o.invitation...)
+	if req.Body.List != nil {
+		req.Header = append(req.Header, mcptt.Field{Name: "Require", Value: "recipient-list-invite"}) // RFC 5366
 	}
-	return mime.NewOffer(r.Codec(), at, floor).Following(l.Local), nil
+	req.Body.Info, req.Body.SDP = new(o.info), o.offer
+	o.c.Leg.Invite(&o.Run, new(*req), false) // copies, so that the request holds on to neither run nor key
+	o.Decide(mcptt.Forward, step)
+	return nil
+}
+
+// announce tells the user of the call, and then of its key.
+func (o *origination) announce() {
+	o.tell(o.c, o.notice)
+	if o.keyMessage != nil {
+		o.c.adoptKey(o.key, o.keyMessage)
+		o.handOverKey(o.c)
+	}
 }

@@ -8,12 +8,58 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// groupCall starts, joins or rejoins a group's call (10.1.1.2.1.1 and 10.1.2.2.1.1, second-hand).
+// prearrangedSteps is 10.1.1.2.1.1: starting or joining a prearranged group call. Like the other
+// tables of this file it is second-hand, so its steps have names.
+var prearrangedSteps = engine.Steps[*origination]{
+	{Step: "preconfigured", Do: (*origination).notPreconfigured},
+	{Step: "call", Do: (*origination).beginCall},
+	{Step: "target", Do: (*origination).addressServer},
+	{Step: "priority", Do: (*origination).askForPriority},
+	{Step: "service", Do: (*origination).nameService},
+	{Step: "contact", Do: (*origination).openLeg},
+	{Step: "offer", Do: (*origination).makeOffer},
+	{Step: "location", Do: (*origination).addLocation},
+	{Step: "info", Do: (*origination).describeGroup},
+	{Step: "resource-priority", Do: (*origination).addResourcePriority},
+	{Step: "send", Do: (*origination).sendInvite},
+}
+
+// chatSteps is 10.1.2.2.1.1: joining a chat group call.
+var chatSteps = engine.Steps[*origination]{
+	{Step: "preconfigured", Do: (*origination).notPreconfigured},
+	{Step: "call", Do: (*origination).beginCall},
+	{Step: "target", Do: (*origination).addressServer},
+	{Step: "priority", Do: (*origination).askForPriority},
+	{Step: "service", Do: (*origination).nameService},
+	{Step: "contact", Do: (*origination).openLeg},
+	{Step: "offer", Do: (*origination).makeOffer},
+	{Step: "location", Do: (*origination).addLocation},
+	{Step: "info", Do: (*origination).describeGroup},
+	{Step: "resource-priority", Do: (*origination).addResourcePriority},
+	{Step: "send", Do: (*origination).sendInvite},
+}
+
+// rejoinSteps goes back into a group call by its session identity. The Decision names the clause
+// for the group's type.
+var rejoinSteps = engine.Steps[*origination]{
+	{Step: "preconfigured", Do: (*origination).notPreconfigured},
+	{Step: "call", Do: (*origination).beginCall},
+	{Step: "target", Do: (*origination).addressCall},
+	{Step: "priority", Do: (*origination).askForPriority},
+	{Step: "service", Do: (*origination).nameService},
+	{Step: "contact", Do: (*origination).openLeg},
+	{Step: "offer", Do: (*origination).makeOffer},
+	{Step: "location", Do: (*origination).addLocation},
+	{Step: "info", Do: (*origination).describeGroup},
+	{Step: "resource-priority", Do: (*origination).addResourcePriority},
+	{Step: "send", Do: (*origination).sendInvite},
+}
+
 func (r *run) groupCall(cmd GroupCall) error {
 	switch {
-	case !usable(cmd.Group):
+	case !isIdentity(cmd.Group):
 		return impossible("%q is not a group", cmd.Group)
-	case cmd.Rejoin != "" && !usable(cmd.Rejoin):
+	case cmd.Rejoin != "" && !isIdentity(cmd.Rejoin):
 		return impossible("%q is not a session identity", cmd.Rejoin)
 	case cmd.Type != "" && cmd.Type != mime.Prearranged && cmd.Type != mime.Chat:
 		return impossible("%q is not a kind of group call", cmd.Type)
@@ -30,21 +76,33 @@ func (r *run) groupCall(cmd GroupCall) error {
 		Plan: plan{Priority: cmd.Priority, Alert: cmd.Alert, Talk: cmd.Talk},
 	}
 	r.At(c.clause(), "")
-	if err := r.notPreconfigured(cmd.Group); err != nil {
-		return err
-	}
-	return r.originate(c)
+	return r.placeNew(c)
 }
 
 // notPreconfigured refuses a group that only lends its configuration to regroups. Without the
 // group's document, that is left to the server.
-func (r *run) notPreconfigured(id mcptt.GroupID) error {
-	if r.Env.Groups == nil {
+func (o *origination) notPreconfigured(step mcptt.Step) error {
+	if o.Env.Groups == nil {
 		return nil
 	}
-	group, err := r.Group(id)
+	group, err := o.Group(o.c.Group)
 	if group != nil && group.PreconfiguredOnly {
-		return engine.Refuse("preconfigured", mcptt.StatusForbidden, 0, "calls are not allowed on a preconfigured group")
+		return engine.Refuse(step, mcptt.StatusForbidden, 0, "calls are not allowed on a preconfigured group")
 	}
 	return err
+}
+
+func (o *origination) addressCall(mcptt.Step) error {
+	o.req.URI = mcptt.URI(o.c.Session)
+	return nil
+}
+
+func (o *origination) describeGroup(mcptt.Step) error {
+	c, info := o.c, &o.info
+	info.SessionType, info.CallingAlias = c.Type, mcptt.URI(c.Alias)
+	info.RequestURI, info.ClientID = mcptt.URI(c.Group), o.env.ClientID
+	if c.Broadcast {
+		info.Broadcast = mime.True
+	}
+	return nil
 }

@@ -19,7 +19,7 @@ const (
 // hangUp is the user's decline or release.
 func (r *run) hangUp(c *call) error {
 	switch {
-	case c.Phase == Ringing && !c.Unsignalled:
+	case c.Phase == Ringing && !c.WithoutInvite:
 		r.At(clauseCommencement, "")
 		r.refuse(c, engine.Refuse("decline", mcptt.StatusTemporarilyUnavailable, mcptt.WarnDeclined, "the user declined the call"))
 		return r.end(c, mcptt.Notice{})
@@ -33,7 +33,7 @@ func (r *run) hangUp(c *call) error {
 
 // refuse answers the INVITE or re-INVITE of a call that rings.
 func (r *run) refuse(c *call, refusal *engine.Refusal) {
-	if c.Shared {
+	if c.PreEstablished {
 		r.s.Session.Leg.RefuseReinvite(&r.Run, r.Reject(refusal))
 	} else {
 		c.Leg.Refuse(&r.Run, r.Reject(refusal))
@@ -42,18 +42,18 @@ func (r *run) refuse(c *call, refusal *engine.Refusal) {
 
 // leave ends a call from our side, with the notice's release reason.
 func (r *run) leave(c *call, n mcptt.Notice) error {
-	if !c.Shared {
-		c.Leg.HangUp(&r.Run, farewell(n.Release))
+	if !c.PreEstablished {
+		c.Leg.HangUp(&r.Run, releaseInfo(n.Release))
 		return r.end(c, n)
 	}
 	if c.Session == "" {
-		r.buryUnconnected(c, n.Release)
+		r.rememberUnconnected(c, n.Release)
 	}
-	r.referLeave(c.Session, farewell(n.Release))
+	r.referLeave(c.Session, releaseInfo(n.Release))
 	return r.end(c, n)
 }
 
-func farewell(why mime.ReleaseReason) *mime.Info {
+func releaseInfo(why mime.ReleaseReason) *mime.Info {
 	if why == "" {
 		return nil
 	}
@@ -67,10 +67,10 @@ func (r *run) end(c *call, n mcptt.Notice) error {
 	r.tell(c, n)
 	r.releasePriority(c)
 	r.unsubscribe(c)
-	if c.Shared {
+	if c.PreEstablished {
 		r.vacateSession(c)
 	} else {
-		r.part(c.Leg)
+		r.keepUntilClosed(c.Leg)
 	}
 	if c.Phase == Calling && c.Plan.Transfer != nil {
 		return r.reportTransfer(c.Plan.Transfer, mime.Failure)
@@ -78,16 +78,16 @@ func (r *run) end(c *call, n mcptt.Notice) error {
 	return nil
 }
 
-// part keeps a leg that was hung up for as long as it needs its events.
-func (r *run) part(l engine.Leg) {
+// keepUntilClosed keeps a leg that was hung up for as long as it needs its events.
+func (r *run) keepUntilClosed(l engine.Leg) {
 	if l.State != engine.Closed {
-		r.s.Parting = append(r.s.Parting, l)
+		r.s.Closing = append(r.s.Closing, l)
 	}
 }
 
 // stopBeingListenedTo gives way to a call that the user knows of. That it does is second-hand.
 func (r *run) stopBeingListenedTo(why mime.ReleaseReason) error {
-	if c := r.s.find(func(c *call) bool { return c.Hidden }); c != nil {
+	if c := r.s.find(func(c *call) bool { return c.ListenedTo }); c != nil {
 		return r.leave(c, mcptt.Notice{Release: why})
 	}
 	return nil

@@ -64,10 +64,10 @@ func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
 	r.Closed(q.Leg)
 
 	switch c := r.s.call(q.Call); {
-	case q.Purpose == toCall && c != nil && c.Shared && c.Phase == Calling:
+	case q.Purpose == toCall && c != nil && c.PreEstablished && c.Phase == Calling:
 		return r.onReferAnswered(c, resp)
 	case q.Purpose == toMovedCall && resp.Status.Success() && r.s.Session.open(): // the session had become free again
-		r.bury(pastCall{Placed: true})
+		r.rememberEnded(pastCall{Placed: true})
 		r.referLeave("", nil)
 	case q.Purpose == toRedirect && !resp.Status.Success():
 		n := failure(mcptt.NoticeRequestFailed, resp)
@@ -75,4 +75,15 @@ func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
 		r.notify(n)
 	}
 	return nil
+}
+
+// serviceHeader starts every request outside a dialog.
+func (r *run) serviceHeader() mcptt.Header {
+	return mcptt.Header{
+		r.preferredIdentity(), engine.AcceptMCPTT, engine.PreferredService, engine.AcceptICSI,
+	}
+}
+
+func (r *run) preferredIdentity() mcptt.Field {
+	return mcptt.Field{Name: "P-Preferred-Identity", Value: "<" + string(r.env.Public) + ">"}
 }

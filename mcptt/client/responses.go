@@ -25,7 +25,8 @@ func (r *run) onAccepted(c *call, resp *mcptt.Response) error {
 		return r.releaseForKey(c, "200/2d", fault)
 	}
 	r.grant(c, alertAfter(c, resp)) // 3
-	r.observeAtStart(c, resp.Body.Info)
+	r.observe(c, engine.PriorityOf(resp.Body.Info))
+	r.clearStalePriority(c)
 	if c.isPrivate() {
 		r.Decision.Step = "200/4"
 	}
@@ -34,7 +35,7 @@ func (r *run) onAccepted(c *call, resp *mcptt.Response) error {
 
 // answeredBy learns who took a call that had several targets, if the server says so.
 func (r *run) answeredBy(c *call, info *mime.Info) {
-	if info != nil && c.isPrivate() && usable(info.CalledParty) &&
+	if info != nil && c.isPrivate() && isIdentity(info.CalledParty) &&
 		(c.Plan.ToAlias || slices.ContainsFunc(c.Plan.Targets, info.CalledParty.Equal)) {
 		r.identify(c, mcptt.UserID(info.CalledParty))
 	}
@@ -51,7 +52,7 @@ func (r *run) identify(c *call, peer mcptt.UserID) {
 // onRefused takes a 300 to 699 for our INVITE or REFER.
 func (r *run) onRefused(c *call, resp *mcptt.Response) error {
 	user := engine.Info(resp.Body).RequestURI
-	if resp.Status == mcptt.StatusMultipleChoices && c.Type == mime.Private && c.Plan.ToAlias && usable(user) {
+	if resp.Status == mcptt.StatusMultipleChoices && c.Type == mime.Private && c.Plan.ToAlias && isIdentity(user) {
 		return r.redirect(c, user)
 	}
 	r.At(c.clause(), "4xx")
@@ -76,15 +77,15 @@ func (r *run) fail(c *call, n mcptt.Notice) error {
 	}
 	before := *c
 	before.Leg, before.key = engine.Leg{}, nil
-	if c.Onward != nil {
+	if c.EarlyForwarding != nil {
 		c.Plan.Transfer = nil // the forwarded call will report
 	}
 	if err := r.end(c, n); err != nil {
 		return err
 	}
 	switch {
-	case c.Onward != nil:
-		return r.followForwarding(&before, *c.Onward)
+	case c.EarlyForwarding != nil:
+		return r.followForwarding(&before, *c.EarlyForwarding)
 	case n.Warning == mcptt.WarnForwarded && c.isPrivate():
 		return r.expect(expectation{Forwarded: &before}, 0)
 	}

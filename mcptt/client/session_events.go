@@ -13,7 +13,7 @@ import (
 const clauseControl mcptt.Clause = "TS 24.380"
 
 func (r *run) onSession(ev mcptt.Event) error {
-	s, c := r.s.Session, r.s.carried()
+	s, c := r.s.Session, r.s.sessionCall()
 	switch {
 	case ev.Control != nil:
 		return r.onControl(c, *ev.Control)
@@ -101,7 +101,7 @@ func aheadOfItsCall(carried *call, info *mime.Info) bool {
 
 // onCallOffered takes a new call in a re-INVITE as it would an INVITE.
 func (r *run) onCallOffered(carried *call, req *mcptt.Request) error {
-	c := &call{ID: r.s.newLeg(), Shared: true}
+	c := &call{ID: r.s.newLeg(), PreEstablished: true}
 	if err := r.read(c, req); err != nil {
 		return err
 	}
@@ -122,8 +122,8 @@ func (r *run) onCallOffered(carried *call, req *mcptt.Request) error {
 func (r *run) moveToOwnDialog(c *call) error {
 	r.stopCallTimer(c)
 	r.deny(c)
-	c.Shared = false
-	r.bury(pastCall{Placed: true})
+	c.PreEstablished = false
+	r.rememberEnded(pastCall{Placed: true})
 	for i, q := range r.s.Requests {
 		if q.Purpose == toCall && q.Call == c.ID {
 			r.s.Requests[i].Purpose = toMovedCall
@@ -139,7 +139,7 @@ func (r *run) onCallTimer(c *call) error {
 	r.At(c.clause(), "timeout")
 	n := mcptt.Notice{Reason: "the call was not answered"}
 	switch {
-	case c.Phase == Ringing && !c.Unsignalled:
+	case c.Phase == Ringing && !c.WithoutInvite:
 		r.s.Session.Leg.RefuseReinvite(&r.Run, &mcptt.Response{Status: mcptt.StatusTemporarilyUnavailable})
 		return r.end(c, n)
 	case c.Phase == Calling:
@@ -159,7 +159,7 @@ func (r *run) onControl(c *call, m mcptt.Control) error {
 		r.At(clauseControl, "connect")
 		return r.onConnect(c, m)
 	case m.Kind == mcptt.ControlDisconnect:
-		if r.bury(pastCall{Session: m.Session}); c != nil {
+		if r.rememberEnded(pastCall{Session: m.Session}); c != nil {
 			r.At(clauseControl, "disconnect")
 			return r.onDisconnect(c, m)
 		}
@@ -184,19 +184,19 @@ func (r *run) onDisconnect(c *call, m mcptt.Control) error {
 func (r *run) onConnect(c *call, m mcptt.Control) error {
 	incoming := m.Caller != "" || m.Group != ""
 	switch {
-	case !usable(m.Session):
+	case !isIdentity(m.Session):
 		r.Decision.Reason = "the control message has no session identity"
 		return nil
 	case incoming && (c == nil || !c.Session.Equal(m.Session)) && r.leaveAbandoned(m):
 		r.Decision.Reason = "the user has hung up"
 		return nil
-	case r.buried(m.Session) && (c == nil || c.Phase != Connecting || !c.isGroup()): // only a group call can be entered twice
+	case r.endedRecently(m.Session) && (c == nil || c.Phase != Connecting || !c.isGroup()): // only a group call can be entered twice
 		r.Decision.Reason = "the call has ended"
 		return nil
 	case !incoming && slices.ContainsFunc(r.s.Requests, func(q request) bool { return q.Purpose == toWithdraw }):
 		return nil // it crossed our leaving
 	case c == nil:
-	case c.Session.Equal(m.Session), c.Phase == Ringing && !c.Unsignalled:
+	case c.Session.Equal(m.Session), c.Phase == Ringing && !c.WithoutInvite:
 		return nil // a repeat, or a call that the user has yet to accept
 	case c.Phase == Calling && !incoming, c.Phase == Connecting && !c.Outgoing && c.connectedBy(m):
 		return r.onConnected(c, m)
@@ -251,7 +251,7 @@ func (r *run) onCallConnected(m mcptt.Control) error {
 		Header: mcptt.Header{engine.AnswerMode("Answer-Mode", mcptt.AnswerRequest{Mode: mcptt.AnswerAuto})},
 		Body:   mime.Body{Info: info, SDP: r.s.Session.Leg.Remote},
 	}
-	c := &call{ID: r.s.newLeg(), Shared: true, Unsignalled: true, Session: m.Session}
+	c := &call{ID: r.s.newLeg(), PreEstablished: true, WithoutInvite: true, Session: m.Session}
 	err := r.read(c, req)
 	if err == nil {
 		err = r.invited(c, req)
@@ -266,6 +266,6 @@ func (r *run) onCallConnected(m mcptt.Control) error {
 	if refusal.Warning == mcptt.WarnKeyAuthenticationFailed {
 		why = mime.KeyAuthenticationFailed
 	}
-	r.referLeave(m.Session, farewell(why))
+	r.referLeave(m.Session, releaseInfo(why))
 	return nil
 }

@@ -13,7 +13,8 @@ import (
 // has ended. Such a message must neither start speech nor pass for one about the next call.
 // All of this is our own choice.
 
-// pastCall is a call over the pre-established session that has just ended.
+// pastCall is a call over the pre-established session that has just ended. A session has at most
+// maxPastCalls of them, so that a server cannot make the client's state grow without end.
 type pastCall struct {
 	Session mcptt.SessionID `json:"session,omitempty"`
 	// A call that the client left before it was connected has no Session. Either it was Placed, or it
@@ -27,10 +28,10 @@ type pastCall struct {
 
 const maxPastCalls = 16
 
-// bury remembers a call for a short while only, since a server may bring the user into the same
+// rememberEnded remembers a call for a short while only, since a server may bring the user into the same
 // group call again. Without a clock, it stays until later calls displace it.
-func (r *run) bury(past pastCall) {
-	if past == (pastCall{}) || r.buried(past.Session) {
+func (r *run) rememberEnded(past pastCall) {
+	if past == (pastCall{}) || r.endedRecently(past.Session) {
 		return
 	}
 	now, err := r.Now()
@@ -42,13 +43,13 @@ func (r *run) bury(past pastCall) {
 	s.Past = append(slices.DeleteFunc(kept, func(p pastCall) bool { return now.After(p.Until) }), past)
 }
 
-// buryUnconnected remembers a call that the client leaves without knowing its identity.
-func (r *run) buryUnconnected(c *call, why mime.ReleaseReason) {
+// rememberUnconnected remembers a call that the client leaves without knowing its identity.
+func (r *run) rememberUnconnected(c *call, why mime.ReleaseReason) {
 	switch c.Phase {
 	case Calling:
-		r.bury(pastCall{Placed: true})
+		r.rememberEnded(pastCall{Placed: true})
 	case Connecting:
-		r.bury(pastCall{Peer: c.Peer, Group: c.Group, Release: why})
+		r.rememberEnded(pastCall{Peer: c.Peer, Group: c.Group, Release: why})
 	}
 }
 
@@ -57,7 +58,7 @@ func (r *run) indexOfPast(match func(pastCall) bool) int {
 	return slices.IndexFunc(r.s.Session.Past, func(p pastCall) bool { return match(p) && !now.After(p.Until) })
 }
 
-func (r *run) buried(call mcptt.SessionID) bool {
+func (r *run) endedRecently(call mcptt.SessionID) bool {
 	return r.indexOfPast(func(p pastCall) bool { return p.Session.Equal(call) }) >= 0
 }
 
@@ -73,12 +74,12 @@ func (r *run) leaveAbandoned(m mcptt.Control) bool {
 	i := r.indexOfPast(func(p pastCall) bool {
 		return (p.Peer != "" || p.Group != "") && (&call{Peer: p.Peer, Group: p.Group}).connectedBy(m)
 	})
-	if i < 0 || m.Group == "" && r.buried(m.Session) {
+	if i < 0 || m.Group == "" && r.endedRecently(m.Session) {
 		return false
 	}
 	s := r.s.Session
 	why := s.Past[i].Release
 	s.Past = slices.Delete(slices.Clone(s.Past), i, i+1)
-	r.referLeave(m.Session, farewell(why))
+	r.referLeave(m.Session, releaseInfo(why))
 	return true
 }

@@ -46,13 +46,32 @@ func (r *run) subscriptionOf(c *call) *subscription {
 	return nil
 }
 
-func (r *run) subscribeCommand(c *call) error {
-	if !c.isGroup() || r.subscriptionOf(c) != nil {
-		return impossible("call %d is not a group call, or has a subscription", c.ID)
+// subscribeSteps is 10.1.3.2: subscribing to a group call's conference events. It is second-hand,
+// so its steps have names.
+var subscribeSteps = engine.Steps[*subscribing]{
+	{Step: "command", Do: (*subscribing).possible},
+	{Step: "subscribe", Do: (*subscribing).send},
+}
+
+// subscribing is the user's request to know who is in a call.
+type subscribing struct {
+	*run
+	c *call
+}
+
+func (r *run) subscribeCommand(c *call) error { return follow(r, subscribeSteps, &subscribing{r, c}) }
+
+func (p *subscribing) possible(mcptt.Step) error {
+	if !p.c.isGroup() || p.subscriptionOf(p.c) != nil {
+		return impossible("call %d is not a group call, or has a subscription", p.c.ID)
 	}
-	r.At(clauseConference, "")
-	r.Decide(mcptt.Forward, "subscribe")
-	r.subscribe(c)
+	return nil
+}
+
+func (p *subscribing) send(step mcptt.Step) error {
+	p.At(clauseConference, "")
+	p.Decide(mcptt.Forward, step)
+	p.subscribe(p.c)
 	return nil
 }
 

@@ -37,13 +37,13 @@ func (r *run) read(c *call, req *mcptt.Request) error {
 		return err
 	}
 	switch {
-	case c.isGroup() && !usable(info.CallingGroup):
+	case c.isGroup() && !isIdentity(info.CallingGroup):
 		return badRequest("<mcptt-calling-group-id> does not name a group")
 	case c.isGroup():
 		c.Group, c.Broadcast = mcptt.GroupID(info.CallingGroup), info.Broadcast.IsTrue()
 	case !c.isPrivate() && c.Type != mime.AmbientListening:
 		return engine.WrongSessionType(req.Body.Info)
-	case !usable(info.CallingUser):
+	case !isIdentity(info.CallingUser):
 		return badRequest("<mcptt-calling-user-id> does not name a user")
 	}
 	if err := r.forUser(&info); err != nil {
@@ -54,7 +54,7 @@ func (r *run) read(c *call, req *mcptt.Request) error {
 	c.Privileged, c.History = req.Header.PrivAnswerMode().Mode, historyIn(&info)
 	if c.Type == mime.AmbientListening {
 		c.Ambient = cmp.Or(info.AmbientType, mime.RemoteInitiated)
-		c.Hidden = c.Ambient != mime.LocallyInitiated
+		c.ListenedTo = c.Ambient != mime.LocallyInitiated
 	}
 	return r.SpeechOffered(engine.StepBody, req.Body.SDP)
 }
@@ -67,109 +67,59 @@ func (r *run) forUser(info *mime.Info) error {
 	return nil
 }
 
-// invited is 10.1.1.2.1.2, 10.1.2.2.1.6 and, second-hand, 11.1.1.2.1.2. The numbers are the steps
-// of the first. Every refusal comes before the first change of state.
+// termination is a call that is offered to the client, and what the steps have made of it.
+//
+// Every step that can refuse comes before addCall, the first to change the state: the refusal of a
+// call that a control message brought keeps the run's state, since it must send a REFER.
+type termination struct {
+	*run
+	c   *call
+	req *mcptt.Request
+
+	// refusal is the first reason that step 1 found, which step 2 sends.
+	refusal *engine.Refusal
+	// automatic says that the user is not asked first. substep is the letter of the case in
+	// 10.1.1.2.1.2 step 7 or 8, if the clause has one for it.
+	automatic bool
+	substep   mcptt.Step
+
+	// header and sdp go into the 200 of 10.1.2.2.1.6.
+	header mcptt.Header
+	sdp    *mime.SDP
+}
+
+// invited takes a call by the procedure for its kind.
 func (r *run) invited(c *call, req *mcptt.Request) error {
 	r.At(c.clause(), "")
-	info := req.Body.Info
-	if err := r.admit(c, info); err != nil { // 1, 2
-		return err
+	var steps engine.Steps[*termination]
+	switch c.Type {
+	case mime.Prearranged:
+		steps = takePrearrangedSteps
+	case mime.Chat:
+		steps = takeChatSteps
+	case mime.AmbientListening:
+		steps = takeAmbientSteps
+	default:
+		steps = takePrivateSteps
 	}
-	verdict, step, err := r.commence(c, req) // 7, 8
-	if err != nil {
-		return err
-	}
-	if err := r.keyFromCaller(c, req.Body.SDP); err != nil {
-		return err
-	}
-
-	if err := r.stopBeingListenedTo(mime.CallForListenedTo); err != nil {
-		return err
-	}
-	c.Phase = Ringing
-	r.s.Calls = append(r.s.Calls, c)
-	// 4b to 4d and 5b, then what 4a, 5a, 6 and 6A display.
-	r.observeAtStart(c, info)
-	r.tell(c, mcptt.Notice{Kind: mcptt.NoticeIncoming, Alert: info.Alert.IsTrue(), Location: req.Body.Location})
-	r.handOverKey(c)
-
-	r.Decide(verdict, step)
-	if verdict == mcptt.CommenceManual {
-		r.ring(c)
-		return nil
-	}
-	return r.accept(c, verdict == mcptt.Accept && r.env.AnswerMode != mcptt.AnswerAuto)
+	return follow(r, steps, &termination{run: r, c: c, req: req})
 }
 
-// admit is steps 1 and 2.
-func (r *run) admit(c *call, info *mime.Info) error {
-	err := r.hasRoom(c, info)
-	if err == nil {
-		err = r.belowAliasLimit(c, info)
-	}
-	if err == nil {
-		err = r.CallerAllowed(c.groupStep("1c", "policy"), mcptt.WarnNotAllowed, mcptt.CallAttempt{
-			Type: c.Type, Caller: c.Peer, Group: c.Group, Priority: engine.PriorityOf(info),
-		})
-	}
-	refusal, ok := refusalIn(err)
-	if !ok {
-		return err
-	}
-	profile, err := r.profile()
-	if err != nil {
-		return err
-	}
-	if profile.Allows(mcptt.AllowFailureRestriction) {
-		refusal.Status, refusal.Warning, refusal.Header = mcptt.StatusTemporarilyUnavailable, 0, nil
-	}
-	return refusal
-}
+func (t *termination) priority() mcptt.Priority { return engine.PriorityOf(t.req.Body.Info) }
 
-// groupStep picks the number of a group clause's step, or the word for a private one.
-func (c *call) groupStep(number, word mcptt.Step) mcptt.Step {
-	if c.isGroup() {
-		return number
-	}
-	return word
-}
-
-// hasRoom is step 1a. A call for help gets in where another would not.
-func (r *run) hasRoom(c *call, info *mime.Info) error {
-	step, limit := c.groupStep("1a", "resources"), r.env.maxCalls()
-	if engine.PriorityOf(info) != mcptt.Normal {
+// hasRoom lets a call for help in where another would not get in.
+func (t *termination) hasRoom(step mcptt.Step) error {
+	limit := t.env.maxCalls()
+	if t.priority() != mcptt.Normal {
 		limit *= 2
 	}
-	if r.count(func(other *call) bool { return !other.Hidden }) >= limit {
-		return engine.Refuse(step, mcptt.StatusBusyHere, 0, "the client has as many calls as it takes")
-	}
-	if refusal, ok := refusalIn(r.Admit(step, info)); ok {
+	if t.count(func(other *call) bool { return !other.ListenedTo }) >= limit {
+		t.refusal = engine.Refuse(step, mcptt.StatusBusyHere, 0, "the client has as many calls as it takes")
+	} else if refusal, ok := refusalIn(t.Admit(step, t.req.Body.Info)); ok {
 		refusal.Status, refusal.Reason = mcptt.StatusBusyHere, "the client is short of resources"
-		return refusal
+		t.refusal = refusal
 	}
 	return nil
-}
-
-// belowAliasLimit is step 1b.
-func (r *run) belowAliasLimit(c *call, info *mime.Info) error {
-	alias := cmp.Or(c.Alias, r.env.Alias)
-	if !c.isGroup() || !info.Emergency.IsTrue() || alias == "" {
-		return nil
-	}
-	profile, err := r.profile()
-	if err != nil {
-		return err
-	}
-	entry, _ := profile.Alias(alias)
-	ongoing := r.count(func(other *call) bool {
-		return other.isGroup() && other.Priority == mcptt.Emergency && cmp.Or(other.Alias, r.env.Alias).Equal(alias)
-	})
-	if entry.MaxEmergencyGroupCalls == 0 || ongoing < entry.MaxEmergencyGroupCalls {
-		return nil
-	}
-	refusal := engine.Refuse("1b", mcptt.StatusBusyHere, mcptt.WarnTooManyGroupCalls, "the functional alias is in as many emergency group calls as it may be")
-	refusal.Needs = "MaxSimultaneousEmergencyGroupCalls"
-	return refusal
 }
 
 func (r *run) count(match func(*call) bool) (n int) {
@@ -181,18 +131,55 @@ func (r *run) count(match func(*call) bool) (n int) {
 	return n
 }
 
-// keyFromCaller verifies the key of an offer, and refuses a call that needs one and can get none.
-func (r *run) keyFromCaller(c *call, offer *mime.SDP) (err error) {
-	var fault string
-	switch message := offer.KeyMessage(); {
-	case c.isGroup():
-	case message != nil && !c.Unsignalled:
-		fault, err = r.openKey(c, message)
-	case c.Unsignalled || !r.keysAnswer(c):
-		fault = r.missingKey(c)
+func (t *termination) callerAllowed(step mcptt.Step) error {
+	if t.refusal != nil {
+		return nil
 	}
-	if fault != "" {
-		return refuseKey("key", fault)
+	err := t.CallerAllowed(step, mcptt.WarnNotAllowed, mcptt.CallAttempt{
+		Type: t.c.Type, Caller: t.c.Peer, Group: t.c.Group, Priority: t.priority(),
+	})
+	if refusal, ok := refusalIn(err); ok {
+		t.refusal = refusal
+		return nil
 	}
 	return err
+}
+
+// sendRefusal keeps the reason from the caller if the user has that right. The Decision names the
+// step that found the reason.
+func (t *termination) sendRefusal(mcptt.Step) error {
+	if t.refusal == nil {
+		return nil
+	}
+	profile, err := t.profile()
+	if err != nil {
+		return err
+	}
+	if profile.Allows(mcptt.AllowFailureRestriction) {
+		t.refusal.Status, t.refusal.Warning, t.refusal.Header = mcptt.StatusTemporarilyUnavailable, 0, nil
+	}
+	return t.refusal
+}
+
+func (t *termination) addCall(mcptt.Step) error {
+	if err := t.stopBeingListenedTo(mime.CallForListenedTo); err != nil {
+		return err
+	}
+	t.c.Phase = Ringing
+	t.s.Calls = append(t.s.Calls, t.c)
+	return nil
+}
+
+func (t *termination) noteEmergency(mcptt.Step) error {
+	if t.priority() == mcptt.Emergency {
+		t.observe(t.c, mcptt.Emergency)
+	}
+	return nil
+}
+
+// showCall gives all that the clauses display in one notice, and then the key.
+func (t *termination) showCall(mcptt.Step) error {
+	t.tell(t.c, mcptt.Notice{Kind: mcptt.NoticeIncoming, Alert: t.req.Body.Info.Alert.IsTrue(), Location: t.req.Body.Location})
+	t.handOverKey(t.c)
+	return nil
 }

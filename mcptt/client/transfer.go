@@ -2,6 +2,7 @@ package client
 
 import (
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
@@ -14,57 +15,89 @@ type transfer struct {
 	Call mcptt.LegID  `json:"call"`
 }
 
-// transfer asks the other user to call a third. Whom the user may name is the server's to check.
+// transferSteps is 11.1.8: asking the other user to call a third. It is second-hand, so its steps
+// have names. Whom the user may name is the server's to check.
+var transferSteps = engine.Steps[*redirecting]{
+	{Step: "command", Do: (*redirecting).canTransfer},
+	{Step: "authorise", Do: (*redirecting).mayTransfer},
+	{Step: "expect", Do: (*redirecting).expectOutcome},
+	{Step: "send", Do: (*redirecting).sendTransfer},
+}
+
+// takeTransferSteps is 11.1.8: being asked to call a third user. The old call stays until the new
+// one is up.
+var takeTransferSteps = engine.Steps[*redirected]{
+	{Step: "body", Do: (*redirected).namesTransfer},
+	{Step: "target", Do: (*redirected).notToSelf},
+	{Step: "policy", Do: (*redirected).followsRedirections},
+	{Step: "expected", Do: (*redirected).findCallToTransfer},
+	{Step: "call", Do: (*redirected).callThirdUser},
+}
+
 func (r *run) transfer(c *call, cmd Transfer) error {
-	to, err := targets(cmd.ToAlias, cmd.To)
-	if err != nil {
-		return err
+	return r.sendElsewhere(transferSteps, c, cmd.To, cmd.ToAlias)
+}
+
+func (p *redirecting) canTransfer(mcptt.Step) error {
+	if !p.c.isPrivate() || p.c.Peer == "" {
+		return impossible("call %d is not a private call with a known user", p.c.ID)
 	}
-	if !c.isPrivate() || c.Peer == "" {
-		return impossible("call %d is not a private call with a known user", c.ID)
-	}
-	r.At(clauseTransfer, "")
-	if err := r.need("authorise", mcptt.AllowCallTransfer, "the user may not transfer a call"); err != nil {
-		return err
-	}
-	if err := r.expect(expectation{Transferee: c.Peer, Call: c.ID}, r.AnswerTimeout()); err != nil {
-		return err
-	}
-	r.Decide(mcptt.Forward, "send")
-	return r.sendMessage(toRedirect, c.ID, c.Peer, &mime.Info{
-		RequestType: mime.TransferRequest, CalledParty: to[0], CallToAlias: mime.FlagOf(cmd.ToAlias != ""),
+	return nil
+}
+
+func (p *redirecting) mayTransfer(step mcptt.Step) error {
+	p.At(clauseTransfer, "")
+	return p.need(step, mcptt.AllowCallTransfer, "the user may not transfer a call")
+}
+
+func (p *redirecting) expectOutcome(mcptt.Step) error {
+	return p.expect(expectation{Transferee: p.c.Peer, Call: p.c.ID}, p.AnswerTimeout())
+}
+
+func (p *redirecting) sendTransfer(step mcptt.Step) error {
+	p.Decide(mcptt.Forward, step)
+	return p.sendMessage(toRedirect, p.c.ID, p.c.Peer, &mime.Info{
+		RequestType: mime.TransferRequest, CalledParty: p.to, CallToAlias: mime.FlagOf(p.toAlias),
 	})
 }
 
-// onTransferRequest calls the third user (11.1.1.2.1.1 step 14A), over the pre-established
-// session if that is idle. The old call stays until the new one is up.
 func (r *run) onTransferRequest(info *mime.Info) error {
 	r.Decision.Clause = clauseTransfer
-	if !usable(info.CallingUser) || !usable(info.CalledParty) {
+	return follow(r, takeTransferSteps, &redirected{run: r, info: info, by: info.CallingUser, to: info.CalledParty})
+}
+
+func (p *redirected) namesTransfer(mcptt.Step) error {
+	if !isIdentity(p.by) || !isIdentity(p.to) {
 		return badRequest("a transfer needs <mcptt-calling-user-id> and <mcptt-called-party-id>")
 	}
-	if err := r.followsRedirection(info.CalledParty); err != nil {
-		return err
-	}
-	by := mcptt.UserID(info.CallingUser)
-	old := r.s.find(func(c *call) bool { return c.isPrivate() && c.Phase == Established && c.Peer.Equal(by) })
-	if old == nil {
+	return nil
+}
+
+func (p *redirected) findCallToTransfer(mcptt.Step) error {
+	p.old = p.s.find(func(c *call) bool { return c.isPrivate() && c.Phase == Established && c.Peer.Equal(mcptt.UserID(p.by)) })
+	if p.old == nil {
 		return unexpected("the client is not in a private call with the user who transfers")
 	}
 	underWay := func(c *call) bool {
-		return c.Phase == Calling && c.Plan.Transfer != nil && c.Plan.Transfer.Call == old.ID
+		return c.Phase == Calling && c.Plan.Transfer != nil && c.Plan.Transfer.Call == p.old.ID
 	}
-	if r.s.find(underWay) != nil {
+	if p.s.find(underWay) != nil {
 		return unexpected("the call is being transferred already")
 	}
-	listen := onlyListens(r.dialog(old))
-	c := &call{Shared: !listen, Privileged: old.Privileged, Plan: plan{
-		Targets: []mcptt.URI{info.CalledParty}, Listen: listen, Transfer: &transfer{By: by, Call: old.ID},
+	return nil
+}
+
+// callThirdUser leads to 11.1.1.2.1.1 step 14A, or over the pre-established session if that is idle.
+func (p *redirected) callThirdUser(mcptt.Step) error {
+	old, by := p.old, mcptt.UserID(p.by)
+	listen := onlyListens(p.dialog(old))
+	c := &call{PreEstablished: !listen, Privileged: old.Privileged, Plan: plan{
+		Targets: []mcptt.URI{p.to}, Listen: listen, Transfer: &transfer{By: by, Call: old.ID},
 	}}
-	if usable(old.Alias) {
+	if isIdentity(old.Alias) {
 		c.Alias = old.Alias
 	}
-	return r.placeInstead(c, mcptt.Notice{Kind: mcptt.NoticeTransferred, Previous: old.ID, Peer: by})
+	return p.placeInstead(c, mcptt.Notice{Kind: mcptt.NoticeTransferred, Previous: old.ID, Peer: by})
 }
 
 // completeTransfer reports a transferred call that is up, and ends the old one.
