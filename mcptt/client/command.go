@@ -149,7 +149,7 @@ func (CloseSession) command()      {}
 func (Subscribe) command()         {}
 func (Unsubscribe) command()       {}
 
-// isIdentity reports whether an identity is a URI without header fields, which the entry of a
+// isIdentity reports whether id is a URI without header fields, which the entry of a
 // REFER's list would turn into ours.
 func isIdentity[U ~string](id U) bool {
 	bare, _ := uri.CutHeaders(string(id))

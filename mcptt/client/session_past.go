@@ -28,7 +28,7 @@ type pastCall struct {
 
 const maxPastCalls = 16
 
-// rememberEnded remembers a call for a short while only, since a server may bring the user into the same
+// rememberEnded keeps a call for a short while only, since a server may bring the user into the same
 // group call again. Without a clock, it stays until later calls displace it.
 func (r *run) rememberEnded(past pastCall) {
 	if past == (pastCall{}) || r.endedRecently(past.Session) {

@@ -107,6 +107,8 @@ func (r *run) invited(c *call, req *mcptt.Request) error {
 
 func (t *termination) priority() mcptt.Priority { return engine.PriorityOf(t.req.Body.Info) }
 
+func (t *termination) refusing() bool { return t.refusal != nil }
+
 // hasRoom lets a call for help in where another would not get in.
 func (t *termination) hasRoom(step mcptt.Step) error {
 	limit := t.env.maxCalls()
@@ -132,7 +134,7 @@ func (r *run) count(match func(*call) bool) (n int) {
 }
 
 func (t *termination) callerAllowed(step mcptt.Step) error {
-	if t.refusal != nil {
+	if t.refusing() {
 		return nil
 	}
 	err := t.CallerAllowed(step, mcptt.WarnNotAllowed, mcptt.CallAttempt{
@@ -148,7 +150,7 @@ func (t *termination) callerAllowed(step mcptt.Step) error {
 // sendRefusal keeps the reason from the caller if the user has that right. The Decision names the
 // step that found the reason.
 func (t *termination) sendRefusal(mcptt.Step) error {
-	if t.refusal == nil {
+	if !t.refusing() {
 		return nil
 	}
 	profile, err := t.profile()

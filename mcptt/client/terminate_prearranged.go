@@ -28,7 +28,7 @@ var takePrearrangedSteps = engine.Steps[*termination]{
 
 func (t *termination) belowAliasLimit(step mcptt.Step) error {
 	alias := cmp.Or(t.c.Alias, t.env.Alias)
-	if t.refusal != nil || !t.req.Body.Info.Emergency.IsTrue() || alias == "" {
+	if t.refusing() || !t.req.Body.Info.Emergency.IsTrue() || alias == "" {
 		return nil
 	}
 	profile, err := t.profile()
