@@ -1,5 +1,7 @@
 package mcptt
 
+import "github.com/mcptt-go/engines/mcptt/mime"
+
 // Event is something that happened to a call. Exactly one field besides Leg is set.
 type Event struct {
 	// Leg is where a Request, Response or Control arrived.
@@ -23,6 +25,25 @@ const (
 	ControlDisconnect ControlKind = "disconnect"
 	// ControlInactivity tells a controlling function that nobody has spoken for the hang time (T4).
 	ControlInactivity ControlKind = "inactivity"
+	// ControlAcknowledge holds the Reply to a connect or disconnect message. A client answers each
+	// connect message with one. A participating function gets one for each message that it sent,
+	// unless a disconnect message overtook the answer to a connect message.
+	ControlAcknowledge ControlKind = "acknowledge"
+	// ControlSpeaker tells a controlling function's media plane who was speaking in the constituent
+	// group at the end of the leg when that joined the call.
+	ControlSpeaker ControlKind = "speaker"
+)
+
+// ControlReply is what became of a connect or disconnect message.
+type ControlReply string
+
+// The replies.
+const (
+	ReplyAccepted    ControlReply = "accepted"
+	ReplyBusy        ControlReply = "busy"
+	ReplyNotAccepted ControlReply = "not-accepted"
+	// ReplyNone says that the client did not answer, though the message was repeated.
+	ReplyNone ControlReply = "none"
 )
 
 // Control is what call control and the media plane (TS 24.380) tell each other outside SIP.
@@ -36,4 +57,14 @@ type Control struct {
 	// Status and Warning say why a call was refused.
 	Status  Status
 	Warning Warning
+
+	// Call and Leg are where the control belongs, as the media plane knows them. Leg is zero for
+	// one on the whole call.
+	Call CallID
+	Leg  LegID
+	// Reply answers the message of kind Answers for Session.
+	Reply   ControlReply
+	Answers ControlKind
+	// Speaker belongs to ControlSpeaker.
+	Speaker *mime.FloorRequest
 }

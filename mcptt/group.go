@@ -40,6 +40,11 @@ type Group struct {
 	MaxDuration, RequiredTimeout time.Duration
 	// ProceedWithoutRequired lets the call start when TNG1 expires.
 	ProceedWithoutRequired bool
+
+	// HangTime is the value of T4.
+	HangTime time.Duration
+	// AudioCutIn gives the floor to whoever asked last.
+	AudioCutIn bool
 }
 
 // Member is an entry of a group's list.
@@ -49,6 +54,8 @@ type Member struct {
 	Required, AffiliationRequired bool
 	ReceiveOnly                   bool
 	Priority                      int
+	// ParticipantType is the operator's word for the member's part, such as "dispatcher".
+	ParticipantType string
 }
 
 // GroupRule grants rights to all members, or to the users that it names.

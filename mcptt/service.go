@@ -16,6 +16,9 @@ type ServiceConfig struct {
 	GroupEmergencyLimit time.Duration
 	// The longest that a private call may last, with and without floor control.
 	MaxPrivateCallWithFloor, MaxPrivateCallWithoutFloor time.Duration
+	// PrivateHangTime is the value of T4 in a private call.
+	PrivateHangTime time.Duration
+	Floor           FloorConfig
 
 	// MaxImmediateForwardings counts as 5 if it is zero.
 	MaxImmediateForwardings int

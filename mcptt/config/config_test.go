@@ -44,13 +44,17 @@ func TestParse_OtherProjectsDocuments(t *testing.T) {
 	d, err = read("cims-group.xml")
 	require.NoError(t, err)
 	assert.Equal(t, Document{Group: &mcptt.Group{
-		ID:      "tel:g102",
-		Members: []mcptt.Member{{ID: "tel:+12025550101", Priority: 5}, {ID: "tel:+12025550102", Priority: 5}, {ID: "tel:+12025550103", Priority: 1}},
+		ID: "tel:g102",
+		Members: []mcptt.Member{
+			{ID: "tel:+12025550101", Priority: 5, ParticipantType: "participant"},
+			{ID: "tel:+12025550102", Priority: 5, ParticipantType: "participant"},
+			{ID: "tel:+12025550103", Priority: 1, ParticipantType: "chair"},
+		},
 		Rules: []mcptt.GroupRule{{AllMembers: true, Rights: []mcptt.GroupRight{
 			mcptt.GroupAllowInitiate, mcptt.GroupAllowJoin, mcptt.GroupAllowEmergencyCall,
 			mcptt.GroupAllowImminentPeril, mcptt.GroupAllowEmergencyAlert, mcptt.GroupAllowConferenceState,
 		}}},
-		Prearranged: true, Speech: mime.True, MaxDuration: time.Hour, RequiredTimeout: 5 * time.Second,
+		Prearranged: true, Speech: mime.True, MaxDuration: time.Hour, RequiredTimeout: 5 * time.Second, HangTime: 30 * time.Second,
 	}}, d)
 
 	_, err = read("cims-old-user-profile-wrong-ns.xml")

@@ -1,6 +1,8 @@
 package config
 
 import (
+	"strings"
+
 	"github.com/mcptt-go/engines/internal/xmlscan"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -45,6 +47,9 @@ func (r *reader) group(e *xmlscan.Element) *mcptt.Group {
 		RequiredTimeout: r.duration(info("on-network-" + required)),
 
 		ProceedWithoutRequired: r.choice(info("on-network-action-upon-expiration-of-"+required), "proceed", "abandon") == "proceed",
+
+		HangTime:   r.duration(info("on-network-hang-timer")),
+		AudioCutIn: r.boolean(info("mcptt-on-network-audio-cut-in")), // a second-hand name
 	}
 }
 
@@ -72,6 +77,7 @@ func (r *reader) member(e *xmlscan.Element, seen firstLines) mcptt.Member {
 		AffiliationRequired: len(info("on-network-affiliation-to-group-required")) > 0,
 		ReceiveOnly:         len(info("on-network-recvonly")) > 0,
 		Priority:            r.count(info("user-priority")),
+		ParticipantType:     strings.Clone(one(r, info("participant-type"), (*xmlscan.Element).Value)),
 	}
 }
 

@@ -28,10 +28,32 @@ func (r *reader) service(e *xmlscan.Element) *mcptt.ServiceConfig {
 		GroupEmergencyLimit:        r.duration(on.find(ns, "emergency-call", "group-time-limit")),
 		MaxPrivateCallWithFloor:    r.duration(on.find(ns, "private-call", "max-duration-with-floor-control")),
 		MaxPrivateCallWithoutFloor: r.duration(on.find(ns, "private-call", "max-duration-without-floor-control")),
+		PrivateHangTime:            r.duration(on.find(ns, "private-call", "hang-time")),
+		Floor:                      r.floor(on),
 
 		MaxImmediateForwardings: r.limit(extensions.find(ns, "max-immediate-forwardings")),
 		MaxAuthorisations:       r.limit(extensions.find(ns, "max-simultaneous-authorizations")),
 		Aliases:                 r.aliasConfigs(extensions.find(ns, "functional-alias-list", "functional-alias-entry")),
+	}
+}
+
+func (r *reader) floor(on elements) mcptt.FloorConfig {
+	const ns = serviceSpace
+	fc := func(local string) elements { return on.find(ns, "fc-timers-counters", local) }
+	return mcptt.FloorConfig{
+		EndOfMedia:  r.duration(fc("T1-end-of-rtp-media")),
+		StopTalking: r.duration(on.find(ns, "transmit-time", "time-limit")),
+		Grace:       r.duration(fc("T3-stop-talking-grace")),
+
+		Idle:       mcptt.Repeat{Every: r.duration(fc("T7-floor-idle")), Times: r.count(fc("C7-floor-idle"))},
+		Revoke:     mcptt.Repeat{Every: r.duration(fc("T8-floor-revoke"))},
+		Granted:    mcptt.Repeat{Every: r.duration(fc("T20-floor-granted")), Times: r.count(fc("C20-floor-granted"))},
+		Connect:    mcptt.Repeat{Every: r.duration(fc("T55-connect")), Times: r.count(fc("C55-connect"))},
+		Disconnect: mcptt.Repeat{Every: r.duration(fc("T56-disconnect")), Times: r.count(fc("C56-disconnect"))},
+
+		QueueDepth:     r.count(on.find(ns, "floor-control-queue", "depth")),
+		QueueTime:      r.duration(on.find(ns, "floor-control-queue", "max-user-request-time")),
+		PriorityLevels: r.count(on.find(ns, "num-levels-priority-hierarchy")),
 	}
 }
 
