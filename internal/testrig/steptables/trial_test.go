@@ -1,6 +1,7 @@
 package steptables
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"os"
@@ -142,24 +143,27 @@ func (s *suite) readTrace(output string) {
 	}
 }
 
-// quickTest parts the tests that are tried first, and nearly always suffice, from the rest.
+// quickTest is the time below which starting a process costs more than the test.
 const quickTest = 20 * time.Millisecond
+
+// batches returns the tests that reach an entry in the order that finds a failure soonest: the quick
+// ones together, which nearly always suffice, and then each other one, the slowest last.
+func (s *suite) batches(number int) (batches [][]string) {
+	quickestFirst := func(a, b string) int { return cmp.Compare(s.took[a], s.took[b]) }
+	for _, test := range slices.SortedFunc(maps.Keys(s.reachedBy[number]), quickestFirst) {
+		if len(batches) > 0 && s.took[test] <= quickTest {
+			batches[0] = append(batches[0], test)
+		} else {
+			batches = append(batches, []string{test})
+		}
+	}
+	return batches
+}
 
 // failsWithout reports whether a test that reaches an entry fails, panics or hangs when that is skipped.
 func (tr *trial) failsWithout(s *suite, number int) bool {
-	var quick, slow []string
-	limit := tr.patience
-	for test := range s.reachedBy[number] {
-		if limit += 10 * s.took[test]; s.took[test] <= quickTest {
-			quick = append(quick, test)
-		} else {
-			slow = append(slow, test)
-		}
-	}
-	for _, tests := range [][]string{quick, slow} {
-		if len(tests) == 0 {
-			continue
-		}
+	for _, tests := range s.batches(number) {
+		limit := tr.patience + 10*s.took[tests[0]]
 		err := tr.command(s, strconv.Itoa(number), "-test.failfast", "-test.timeout="+limit.String(), "-test.run=^("+strings.Join(tests, "|")+")$").Run()
 		if _, failed := errors.AsType[*exec.ExitError](err); failed {
 			return true
