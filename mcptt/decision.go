@@ -49,6 +49,7 @@ type Element string
 //  3. Transmit Send, in order.
 //  4. Show Notices to the user.
 //  5. Forget the legs in Closed, and the call once it has ended.
+//  6. Give [ChangeOf] the Updates, unless it is empty, to the calls that it concerns.
 //
 // The other fields explain the decision and ask for nothing.
 type Decision struct {

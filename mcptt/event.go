@@ -12,6 +12,11 @@ type Event struct {
 	Timer Timer
 	// Control comes from the media plane.
 	Control *Control
+	// Change makes the call check that everybody is still entitled to it, and invite who is due.
+	// If that alters nothing, the Decision has no Clause.
+	Change *Change
+	// Release comes from an operator.
+	Release *Release
 }
 
 // ControlKind says what a Control means.

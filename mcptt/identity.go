@@ -24,6 +24,10 @@ func (id UserID) Equal(other UserID) bool { return uri.Equal(string(id), string(
 // Key returns a map key that all equal identities share.
 func (id UserID) Key() string { return uri.Key(string(id)) }
 
+// AllCalls returns the name under which a SessionStore's Participations lists all that the
+// participating function holds for the user.
+func (id UserID) AllCalls() UserID { return UserID("calls:" + id.Key()) }
+
 // PublicID is a public user identity: where the SIP core reaches a user's device.
 type PublicID string
 

@@ -43,6 +43,9 @@ type Profile struct {
 	ID UserID
 	// Rights are those that the document sets to true.
 	Rights []Right
+	// Disabled says that the document's <Status> is false. The user then has no rights and no
+	// calls, like a user who has no profile.
+	Disabled bool
 
 	// PrivateCallList, unless empty, restricts whom the user may call.
 	PrivateCallList []URI
@@ -64,7 +67,9 @@ type Profile struct {
 }
 
 // Allows reports whether the profile grants the right. A nil profile grants none.
-func (p *Profile) Allows(r Right) bool { return p != nil && slices.Contains(p.Rights, r) }
+func (p *Profile) Allows(r Right) bool {
+	return p != nil && !p.Disabled && slices.Contains(p.Rights, r)
+}
 
 // Alias returns the user's entry for a functional alias.
 func (p *Profile) Alias(id AliasID) (AliasEntry, bool) {

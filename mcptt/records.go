@@ -1,12 +1,18 @@
 package mcptt
 
-import "time"
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"strings"
+	"time"
+)
 
 // Record is something that changes at run time: one of the types below. Each says which
 // fields are its key. One whose Expires has passed counts as absent; a zero Expires never passes.
 //
 // Later releases may add types, which are written only for a host that turns their feature on.
-// A store returns an error for one that it does not know.
+// A store returns an error for one that it does not know. They may also add fields: a store that
+// keeps records whole, as JSON for instance, gets what those are for, and any other goes on as before.
 type Record interface {
 	// Expiry returns the Expires field.
 	Expiry() time.Time
@@ -33,21 +39,45 @@ type Update struct {
 	Record Record
 }
 
-// Binding ties a public user identity to an authorised user (clause 7.3). Key: Public.
+// Binding ties a public user identity to an authorised user (clause 7.3): it is one device's
+// log-on. Key: Public.
 type Binding struct {
 	Public PublicID `json:"public"`
 	User   UserID   `json:"user"`
 	Client ClientID `json:"client,omitempty"`
-	// Since is when it was made. Calls go to the user's newest binding.
+	// Since is when it was made. A client with several bindings is reached at its newest.
 	Since   time.Time `json:"since,omitzero"`
 	Expires time.Time `json:"expires,omitzero"`
+	// Restarts counts how often the client has since authorised itself as if for the first time,
+	// which suggests that it has forgotten its dialogs.
+	Restarts int `json:"restarts,omitempty"`
+	// Registration is the Call-ID of the client's REGISTER, which changes when it restarts.
+	Registration SIPCallID `json:"registration,omitempty"`
+}
+
+// DeviceID names one user on one device. It is a URI of a scheme of its own.
+type DeviceID string
+
+// Device returns the device that is bound: the user's client, or else the public identity.
+func (r Binding) Device() DeviceID {
+	device := "client " + strings.ToLower(string(r.Client))
+	if r.Client == "" {
+		device = "public " + r.Public.Key()
+	}
+	sum := sha256.Sum256([]byte(r.User.Key() + "\x00" + device))
+	return DeviceID("device:" + hex.EncodeToString(sum[:16]))
 }
 
 // Settings are the service settings that a user's client has published. Key: User.
+//
+// A publication is stored twice: under the user, where the next device's replaces it, and with
+// its Device in the place of User, so that every store can keep one for each device.
 type Settings struct {
 	User       UserID     `json:"user"`
 	AnswerMode AnswerMode `json:"answer_mode"`
 	Expires    time.Time  `json:"expires,omitzero"`
+	// Device published them. Without one, they hold for all the user's devices.
+	Device DeviceID `json:"device,omitempty"`
 }
 
 // Affiliation says that a user's client takes part in a group (clause 9.2). Key: Group, User, Client.
@@ -56,6 +86,9 @@ type Affiliation struct {
 	User    UserID    `json:"user"`
 	Client  ClientID  `json:"client,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
+	// Since is when the client affiliated, or last restarted. A device that has left the group's
+	// call is invited to it again once this has changed.
+	Since time.Time `json:"since,omitzero"`
 }
 
 // Activation says that a user holds a functional alias (clause 9A). Key: Alias, User.
@@ -125,14 +158,24 @@ type Session struct {
 	// Focus is the identity that a mapped session has at the controlling function.
 	Focus   SessionID `json:"focus,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
+	// Since is when a pre-established session was set up.
+	Since time.Time `json:"since,omitzero"`
 }
 
 // Participation says that a user is in a group call, and counts toward N6. Key: User, Call.
+//
+// With the user's [UserID.AllCalls] in the place of User, it instead leads to any call,
+// pre-established session or subscription that their participating function holds, so that a
+// [Change] can find it. Only such a record has Public and Peer, and it has no Group.
 type Participation struct {
 	User    UserID    `json:"user"`
 	Call    CallID    `json:"call"`
 	Group   GroupID   `json:"group"`
 	Expires time.Time `json:"expires,omitzero"`
+	// Public reaches the device.
+	Public PublicID `json:"public,omitempty"`
+	// Peer is set while the device is in a private call: it is the other user.
+	Peer UserID `json:"peer,omitempty"`
 }
 
 // Expiry implements Record.

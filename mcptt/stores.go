@@ -12,7 +12,7 @@ import (
 // not ErrNotFound. A store may return expired records: the engines check.
 var ErrNotFound = errors.New("mcptt: not found")
 
-// ProfileStore finds user profiles. A user without one has no rights.
+// ProfileStore finds user profiles. A user without one has no rights and no calls.
 type ProfileStore interface {
 	Profile(ctx context.Context, user UserID) (*Profile, error)
 }

@@ -20,15 +20,18 @@ func (r *reader) profile(e *xmlscan.Element) *mcptt.Profile {
 		r.failf(e, "has no Common/MCPTTUserID") // XUI-URI need not be the user
 	}
 	rights, actions := r.profileRules(root, id)
-	if status := root.find(ns, "Status"); len(status) > 0 && !r.boolean(status) {
+	status := root.find(ns, "Status")
+	disabled := len(status) > 0 && !r.boolean(status)
+	if disabled {
 		rights = nil
 	}
 	// Reading 6: we could not confirm whose anyExt holds these elements.
 	extensions := slices.Concat(common, private, onNetwork, actions).find(ns, "anyExt")
 
 	return &mcptt.Profile{
-		ID:     id,
-		Rights: rights,
+		ID:       id,
+		Rights:   rights,
+		Disabled: disabled,
 
 		PrivateCallList:         entries[mcptt.URI](r, ns, private.find(ns, "PrivateCallList")),
 		IncomingPrivateCallList: entries[mcptt.UserID](r, ns, extensions.find(ns, "IncomingPrivateCallList")),

@@ -45,6 +45,10 @@ func AdoptGroup(ctx context.Context, env *mcptt.Env, call mcptt.OngoingCall) (mc
 // rejoins it (10.1.1.4.5.1), and a SUBSCRIBE asks for its conference events. If the call has been
 // released and only waits for its last legs to close, an INVITE to Identities.Group starts the
 // group's next call in the same value.
+//
+// On an mcptt.Change it reads Groups, Affiliations and Aliases again, removes whoever may not stay
+// and invites the devices that are due (10.1.1.4.6). It checks a participant likewise whenever
+// their session is refreshed.
 func (c GroupCall) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, GroupCall, error) {
 	return groupResult(conference.Step(ctx, env, conference.Of(c), ev, &groupRole))
 }
@@ -81,6 +85,9 @@ func (c GroupCall) Ended() bool { return conference.Of(c).Ended() }
 
 // Participants returns the users who are connected to this function, in the order of their legs.
 func (c GroupCall) Participants() []mcptt.UserID { return conference.Of(c).Participants() }
+
+// Summary describes the call to an operator, unless it has been released.
+func (c GroupCall) Summary() (mcptt.CallSummary, bool) { return conference.Of(c).Summary() }
 
 // MarshalJSON encodes the call with its format version.
 func (c GroupCall) MarshalJSON() ([]byte, error) { return engine.Marshal(groupKind, conference.Of(c)) }

@@ -52,9 +52,9 @@ func TestClause_10_1_1_4_2_Emergency_NotRefusedForATrifle(t *testing.T) {
 	assert.Equal(t, [2]mime.Flag{mime.True, mime.False}, [2]mime.Flag{body.Info.Emergency, body.Info.Alert})
 	assert.Nil(t, body.Location)
 	assert.True(t, w.InEmergency())
-	assert.Contains(t, w.Last.Updates, mcptt.Update{Op: mcptt.Put, Record: mcptt.Affiliation{Group: ct.Team, User: ct.User("ed")}})
 
 	w.Answer(2, 200)
+	assert.Contains(t, w.Last.Updates, leasedAffiliation(w, "ed"))
 	w.Decided("accept 200/149 10.1.1.4.2 200")
 	assert.Equal(t, mcptt.Emergency, w.Media[1].Priority)
 	w.Bare(mcptt.MethodAck, 1)
@@ -220,10 +220,13 @@ func TestClause_6_3_3_1_13_DocumentDeletedInMidCall(t *testing.T) {
 	w := groupUp(t, ct.New(t), ct.Emergency)
 	delete(w.Docs, ct.Team)
 	w.Request(1, ct.Invite("ann", ct.NoEmergency))
-	w.Sent("1:200 2:INVITE 3:INVITE")
-	w.Bare(mcptt.MethodAck, 1)
-	w.Request(1, ct.Invite("ann", ct.Emergency))
-	w.Decided("reject 403/0 6.3.3.1.13 raise")
+	w.Sent("1:403 1:BYE 2:BYE 3:BYE")
+	w.Decided("reject 403/0 entitlement group")
+}
+
+// leasedAffiliation is what a call stores for a caller of whose log-on it knows nothing.
+func leasedAffiliation(w *ct.World, name string) mcptt.Update {
+	return mcptt.Update{Op: mcptt.Put, Record: mcptt.Affiliation{Group: ct.Team, User: ct.User(name), Expires: w.Env.Clock.Now().Add(24 * time.Hour)}}
 }
 
 func TestGroupCancelOvertakesAnAnnouncement(t *testing.T) {

@@ -91,7 +91,7 @@ func TestClause_10_1_1_4_5_1_Step7_KeepsTheDialog(t *testing.T) {
 
 	groupRejoin(w, "di", ct.WithHeader("Contact", "<sip:di@192.0.2.77>"))
 	w.Advance(32 * time.Second) // no ACK
-	w.Sent("5:BYE")
+	w.Sent("5:BYE 6:INVITE")
 	assert.EqualValues(t, "sip:di@192.0.2.77", w.Last.Send[0].Request.URI)
 }
 

@@ -339,7 +339,7 @@ func TestClause_10_1_2_4_1_1_CreateJoinAndLeave(t *testing.T) {
 	w.Sent("1:200")
 	w.Request(mcptt.NewLeg, ct.Invite("ed", ct.Chat))
 	w.Decided("accept 200/0 10.1.2.4.1.1 join")
-	assert.Equal(t, []mcptt.Update{{Op: mcptt.Put, Record: mcptt.Affiliation{Group: ct.Team, User: ct.User("ed")}}}, w.Last.Updates)
+	assert.Equal(t, []mcptt.Update{leasedAffiliation(w, "ed")}, w.Last.Updates)
 	w.Request(mcptt.NewLeg, ct.Invite("bob", ct.Chat))
 	w.Decided("reject 486/122 10.1.2.4.1.1 participants")
 

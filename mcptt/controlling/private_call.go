@@ -65,6 +65,14 @@ func (c PrivateCall) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (
 
 func (s *privateState) step(r *engine.Run, ev mcptt.Event) error {
 	switch leg := engine.LegOf(ev); {
+	case ev.Change != nil: // each user's participating function watches over that user's rights
+		return nil
+	case ev.Release != nil:
+		if user := ev.Release.User; s.Caller.Active() && (user == "" || user.Equal(s.Caller.User) || user.Equal(s.Callee.User)) {
+			r.At(engine.ClauseRelease, "operator")
+			s.release(r, engine.ByAdministrator())
+		}
+		return nil
 	case s.Message.Waiting:
 		_, err := s.Message.Handle(r, ev)
 		return err

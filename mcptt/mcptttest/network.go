@@ -32,10 +32,10 @@ type Network struct {
 	// lanes names those ends, for a message that reaches no role since its call is over.
 	lanes map[mcptt.SIPCallID][2]string
 
-	queue, held []*Hop
-	trace       Trace
-	branches    int
-	err         error
+	queue, held    []*Hop
+	trace          Trace
+	branches, made int
+	err            error
 }
 
 // party is a node or a client, as the network sees it.
@@ -49,6 +49,8 @@ type party struct {
 	system *System
 	// prefix tells the roles of a partner from those of the first system.
 	prefix string
+	// observed are a node's Results that have yet to be carried out.
+	observed []node.Result
 }
 
 type server struct {
@@ -64,16 +66,49 @@ func NewNetwork(system *System, partners ...*System) *Network {
 		reached: map[string]*Phone{}, parties: map[mcptt.SIPCallID][2]*party{}, lanes: map[mcptt.SIPCallID][2]string{},
 	}
 	for i, s := range append([]*System{system}, partners...) {
-		served, err := node.New(node.Config{Env: *s.Env, Store: s.Store})
-		if n.fail(err); err != nil {
-			continue
-		}
-		n.servers = append(n.servers, &server{party{receiver: served, system: s}, served})
+		at := &server{party: party{system: s}}
 		if i > 0 {
-			n.servers[len(n.servers)-1].prefix = "partner "
+			at.prefix = "partner "
+		}
+		served, err := node.New(node.Config{Env: *s.Env, Store: s.Store, Observe: func(r node.Result) { at.observed = append(at.observed, r) }})
+		if n.fail(err); err == nil {
+			at.receiver, at.node = served, served
+			n.servers = append(n.servers, at)
 		}
 	}
 	return n
+}
+
+// Operate lets a test act on a system's node as its host or operator would, for instance with
+// Changed or Release, and carries out all that follows. An error is kept for [Network.Err].
+func (n *Network) Operate(system *System, act func(context.Context, *node.Node) error) {
+	for _, s := range n.servers {
+		if s.system == system {
+			s.observed = nil
+			n.fail(act(context.Background(), s.node))
+			n.note(Entry{From: s.lane(""), Note: "operator"})
+			n.carryOutObserved(&s.party)
+		}
+	}
+	n.settle()
+}
+
+// receive gives a party a message. A node's Result would hold the messages of the other calls
+// that the message has changed, so it is taken from Observe, where each call has its own.
+func (p *party) receive(m mcptt.Message, from node.Side) (node.Result, error) {
+	result, err := p.receiver.Receive(context.Background(), m, from)
+	if len(p.observed) > 0 {
+		result, p.observed = p.observed[0], p.observed[1:]
+	}
+	return result, err
+}
+
+func (n *Network) carryOutObserved(from *party) {
+	observed := from.observed
+	from.observed = nil
+	for _, result := range observed {
+		n.carryOut(from, from.lane(result.Role), result)
+	}
 }
 
 func (n *Network) fail(err error) { n.err = errors.Join(n.err, err) }
@@ -257,10 +292,10 @@ func (n *Network) deliver(hop *Hop) {
 	var result node.Result
 	var err error
 	entry := Entry{From: hop.From, Control: hop.Control, Cause: hop.Cause}
-	if hop.Control != nil {
+	if hop.to.observed = nil; hop.Control != nil {
 		result, err = hop.to.phone.client.ReceiveControl(context.Background(), hop.out.SIPCallID, *hop.Control)
 	} else if entry.Message, err = mcptt.Parse(hop.Message.AppendTo(nil)); err == nil {
-		result, err = hop.to.receiver.Receive(context.Background(), entry.Message, hop.side())
+		result, err = hop.to.receive(entry.Message, hop.side())
 	}
 	if err != nil {
 		n.fail(fmt.Errorf("%s from %s: %w", entry.label(), hop.From, err))
@@ -268,6 +303,7 @@ func (n *Network) deliver(hop *Hop) {
 	entry.To = n.laneOf(hop, result.Role)
 	n.note(entry)
 	n.carryOut(hop.to, entry.To, result)
+	n.carryOutObserved(hop.to)
 }
 
 // bounce answers a request for somebody who is not on the network, as a SIP core would.

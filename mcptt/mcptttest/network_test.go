@@ -45,7 +45,7 @@ func TestErrKeepsImpossibleCommandsAndEngineFailures(t *testing.T) {
 
 func TestARequestForNobodyComesBackAs404(t *testing.T) {
 	system, caller, callee := twoUsers()
-	system.Store.Put(mcptt.Binding{Public: "sip:gone@ims.example.org", User: callee.ID, Since: system.Clock.Now()})
+	system.Store.Put(mcptt.Binding{Public: "sip:gone@ims.example.org", User: callee.ID, Client: callee.ClientID, Since: system.Clock.Now()})
 	network := mcptttest.NewNetwork(system)
 	network.Phone(caller).Do(client.PrivateCall{To: callee.ID})
 

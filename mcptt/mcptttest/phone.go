@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -31,18 +32,24 @@ func (n *Network) Phone(u *User, configure ...func(*client.Env)) *Phone {
 		return p
 	}
 	s := u.system
+	n.made++
 	p := &Phone{Media: new(Media), name: userPart(string(u.ID)), user: u, network: n}
-	settings, _ := s.Store.Settings(context.Background(), u.ID) // without any, the client's default
+	r := &engine.Run{Ctx: context.Background(), Env: &mcptt.Env{Clock: s.Clock, Settings: s.Store}}
+	settings, _ := r.Settings(u.ID) // without any, the client's default
+	settings, _ = r.DeviceSettings(mcptt.Binding{Public: u.Public, User: u.ID, Client: u.ClientID}, settings)
 	env := client.Env{
 		Env: mcptt.Env{
 			Host: p.name, Identities: s.Env.Identities, Service: s.Env.Service, Policy: s.Env.Policy,
-			Clock: s.Clock, IDs: &IDs{Prefix: fmt.Sprintf("ue%d-", len(n.phones)+1)}, Media: p.Media,
+			Clock: s.Clock, IDs: &IDs{Prefix: fmt.Sprintf("ue%d-", n.made)}, Media: p.Media,
 			Profiles: s.Env.Profiles, Groups: s.Env.Groups,
 		},
 		User: u.ID, Public: u.Public, ClientID: u.ClientID, AnswerMode: settings.AnswerMode,
 	}
 	for _, change := range configure {
 		change(&env)
+	}
+	if u.device != "" {
+		p.name += "'s " + u.device
 	}
 	var err error
 	if p.client, err = node.NewClient(node.ClientConfig{Env: env}); err != nil {
@@ -51,6 +58,22 @@ func (n *Network) Phone(u *User, configure ...func(*client.Env)) *Phone {
 	p.party = party{receiver: p.client, phone: p, system: s}
 	n.phones, n.reached[u.Public.Key()] = append(n.phones, p), p
 	return p
+}
+
+// Restart gives a user's device a new client that knows nothing of the old one's calls, as after a
+// flat battery. The new one is reached in the old one's dialogs, and has yet to log on.
+func (n *Network) Restart(u *User, configure ...func(*client.Env)) *Phone {
+	old := n.Phone(u)
+	delete(n.reached, u.Public.Key())
+	fresh := n.Phone(u, configure...)
+	n.phones = slices.DeleteFunc(n.phones, func(p *Phone) bool { return p == old })
+	for id, ends := range n.parties {
+		if i := slices.Index(ends[:], &old.party); i >= 0 {
+			ends[i] = &fresh.party
+			n.parties[id] = ends
+		}
+	}
+	return fresh
 }
 
 func (n *Network) phoneAt(public mcptt.PublicID) *party {

@@ -26,7 +26,7 @@ type System struct {
 	users     []*User
 }
 
-// User is a user of a System.
+// User is a user of a System, on one device.
 type User struct {
 	ID       mcptt.UserID
 	Public   mcptt.PublicID
@@ -34,6 +34,8 @@ type User struct {
 	Profile  *mcptt.Profile
 
 	system *System
+	// device names any but the user's first.
+	device string
 }
 
 // NewSystem returns a system in the domain mcptt.example.org, without users or groups.
@@ -72,7 +74,7 @@ func fromDeployment(d *config.Deployment, clock *Clock) *System {
 			profile = &mcptt.Profile{ID: u.ID}
 			d.AddProfile(profile)
 		}
-		s.users = append(s.users, &User{u.ID, u.Public, u.ClientID, profile, s})
+		s.users = append(s.users, &User{u.ID, u.Public, u.ClientID, profile, s, ""})
 	}
 	return s
 }
@@ -94,7 +96,7 @@ func (s *System) AddPartner(domain string) *System {
 func (s *System) AddUser(name string, rights ...mcptt.Right) *User {
 	u := &User{
 		ID: mcptt.UserID("sip:" + name + "@" + s.domain), Public: mcptt.PublicID("sip:" + name + "@ims." + s.domain),
-		ClientID: mcptt.ClientID(fmt.Sprintf("urn:uuid:00000000-0000-4000-8000-%012d", len(s.users)+1)), system: s,
+		ClientID: s.newClientID(), system: s,
 	}
 	u.Profile = &mcptt.Profile{ID: u.ID}
 	s.documents.AddProfile(u.Profile)
@@ -102,6 +104,24 @@ func (s *System) AddUser(name string, rights ...mcptt.Right) *User {
 	s.Store.Put(mcptt.Binding{Public: u.Public, User: u.ID, Client: u.ClientID})
 	u.SetAnswerMode(mcptt.AnswerAuto)
 	return u.Grant(rights...)
+}
+
+// AddDevice returns the user on one more device, with this name. It is logged on, and affiliated to
+// the groups that are listed. It answers as the user does, until it publishes a setting of its own.
+func (u *User) AddDevice(name string, groups ...*mcptt.Group) *User {
+	s, device := u.system, *u
+	device.device, device.ClientID = name, s.newClientID()
+	device.Public = mcptt.PublicID("sip:" + userPart(string(u.ID)) + "-" + name + "@ims." + s.domain)
+	s.users = append(s.users, &device)
+	s.Store.Put(mcptt.Binding{Public: device.Public, User: u.ID, Client: device.ClientID})
+	for _, g := range groups {
+		s.Store.Put(mcptt.Affiliation{Group: g.ID, User: u.ID, Client: device.ClientID})
+	}
+	return &device
+}
+
+func (s *System) newClientID() mcptt.ClientID {
+	return mcptt.ClientID(fmt.Sprintf("urn:uuid:00000000-0000-4000-8000-%012d", len(s.users)+1))
 }
 
 // User returns the user with this name, the user part of their MCPTT ID, or nil.
@@ -161,7 +181,7 @@ func (u *User) Grant(rights ...mcptt.Right) *User {
 	return u
 }
 
-// SetAnswerMode publishes the user's setting.
+// SetAnswerMode publishes the user's setting, for all their devices.
 func (u *User) SetAnswerMode(mode mcptt.AnswerMode) *User {
 	u.system.Store.Put(mcptt.Settings{User: u.ID, AnswerMode: mode})
 	return u

@@ -20,13 +20,16 @@ type backlog struct {
 	retry   time.Time
 }
 
-// postponed is a message, or else the reservations that a failed event made for a call.
+// postponed is a message, a change that has yet to reach all its calls, or else the reservations that a failed event made for a call.
 type postponed struct {
 	message  mcptt.Message
 	from     Side
 	call     mcptt.CallID
 	reserved []mediaLeg
-	since    time.Time
+	change   *mcptt.Change
+	// documents says that the change may be one of profiles.
+	documents bool
+	since     time.Time
 }
 
 // worthRetrying is true for what settles or ends a call, and never for what would begin one.

@@ -22,8 +22,8 @@ type ClientConfig struct {
 
 // NewClient returns an idle client.
 func NewClient(c ClientConfig) (*Client, error) {
-	n := &Node{env: c.Env.Env, client: &c.Env, observe: c.Observe}
-	if err := n.fillDefaults(nil); err != nil {
+	n := &Node{client: &c.Env, observe: c.Observe}
+	if err := n.fillDefaults(new(c.Env.Env), nil); err != nil {
 		return nil, err
 	}
 	return &Client{n}, nil

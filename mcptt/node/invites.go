@@ -73,7 +73,7 @@ func (x *inviteIndex) len() int {
 }
 
 func (n *Node) longestInvite() time.Duration {
-	return (&engine.Run{Env: &n.env}).AnswerTimeout() + 2*engine.TransactionTimeout
+	return (&engine.Run{Env: n.environment()}).AnswerTimeout() + 2*engine.TransactionTimeout
 }
 
 // ownCall is the ID of the call that an INVITE from Self begins. It follows from the Call-ID, which
@@ -120,8 +120,8 @@ func (n *Node) findCancelled(ctx context.Context, in *inbound) (inviteLeg, error
 	if at, found := n.invites.find(in.key()); found || in.side != Self {
 		return at, nil
 	}
-	record, err := n.env.Sessions.Session(ctx, ownInviteRecord(in.callID).Identity)
-	if record, _, err = engine.Live(&engine.Run{Env: &n.env}, record, err); err != nil {
+	record, err := n.environment().Sessions.Session(ctx, ownInviteRecord(in.callID).Identity)
+	if record, _, err = engine.Live(&engine.Run{Env: n.environment()}, record, err); err != nil {
 		return inviteLeg{}, fmt.Errorf("node: %w", err)
 	}
 	return inviteLeg{call: cmp.Or(record.Call, ownCall(in.callID))}, nil

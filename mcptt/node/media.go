@@ -40,7 +40,7 @@ func (n *Node) releaseUnheld(ctx context.Context, reserved []mediaLeg, current *
 	for _, l := range reserved {
 		d := current.dialog(l.leg)
 		if held := d != nil && d.Media && (n.client != nil || current.call.ID() == l.call); !held {
-			n.env.Media.Release(context.WithoutCancel(ctx), l.call, l.leg)
+			n.environment().Media.Release(context.WithoutCancel(ctx), l.call, l.leg)
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -58,7 +59,8 @@ const defaultMaxCalls = 200_000
 
 // Node is safe for concurrent use.
 type Node struct {
-	env      mcptt.Env
+	// env is never changed, only replaced.
+	env      atomic.Pointer[mcptt.Env]
 	client   *client.Env
 	store    store.Calls
 	roles    []Role
@@ -73,7 +75,7 @@ type Node struct {
 
 // New returns a server node.
 func New(c Config) (*Node, error) {
-	n := &Node{env: c.Env, roles: slices.Clone(c.Roles), maxCalls: c.MaxCalls, observe: c.Observe}
+	n := &Node{roles: slices.Clone(c.Roles), maxCalls: c.MaxCalls, observe: c.Observe}
 	if len(n.roles) == 0 {
 		n.roles = []Role{Originating, Terminating, Controlling, NonControlling}
 	}
@@ -85,14 +87,14 @@ func New(c Config) (*Node, error) {
 	if n.plays(Originating) != n.plays(Terminating) {
 		return nil, errors.New("node: the originating and terminating roles must run together")
 	}
-	if err := n.fillDefaults(c.Store); err != nil {
+	if err := n.fillDefaults(&c.Env, c.Store); err != nil {
 		return nil, err
 	}
 	return n, nil
 }
 
-func (n *Node) fillDefaults(s store.Store) error {
-	env := &n.env
+func (n *Node) fillDefaults(env *mcptt.Env, s store.Store) error {
+	n.env.Store(env)
 	if env.Media == nil {
 		return fmt.Errorf("node: %w (mcptt.PassThrough carries no audio)", engine.Missing("Media"))
 	}
@@ -127,7 +129,9 @@ func orDefault[I comparable](field *I, fallback I) {
 
 func (n *Node) plays(role Role) bool { return slices.Contains(n.roles, role) }
 
-func (n *Node) now() time.Time { return n.env.Clock.Now().UTC() }
+func (n *Node) environment() *mcptt.Env { return n.env.Load() }
+
+func (n *Node) now() time.Time { return n.environment().Clock.Now().UTC() }
 
 // Stats is what a node holds in memory. All of it returns to zero when its calls have ended.
 type Stats struct {
@@ -135,7 +139,7 @@ type Stats struct {
 	Calls int
 	// Unanswered are the first INVITEs that a CANCEL could still reach.
 	Unanswered int
-	// Backlog are the messages, and releases of media, that wait for a failed store to come back.
+	// Backlog are the messages, changes and releases of media, that wait for a failed store to come back.
 	Backlog int
 }
 

@@ -101,7 +101,7 @@ func (n *Node) refusal(in *inbound, clause mcptt.Clause, refusal *engine.Refusal
 	if in.req.Method == mcptt.MethodAck {
 		return Result{}
 	}
-	r := engine.Run{Env: &n.env}
+	r := engine.Run{Env: n.environment()}
 	r.At(clause, "")
 	resp := r.Reject(refusal)
 	return n.answer(in, r.Decision, resp)
@@ -109,7 +109,7 @@ func (n *Node) refusal(in *inbound, clause mcptt.Clause, refusal *engine.Refusal
 
 func (n *Node) answer(in *inbound, d mcptt.Decision, resp *mcptt.Response) Result {
 	a := newPeerRequest(in.req, in.envelope)
-	return Result{Decision: d, Send: []Outbound{{Message: a.answer(resp, in.callID, n.env.IDs.NewID()), To: in.side, SIPCallID: mcptt.SIPCallID(in.callID)}}}
+	return Result{Decision: d, Send: []Outbound{{Message: a.answer(resp, in.callID, n.environment().IDs.NewID()), To: in.side, SIPCallID: mcptt.SIPCallID(in.callID)}}}
 }
 
 func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Result, error) {

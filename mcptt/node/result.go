@@ -26,8 +26,14 @@ type Result struct {
 	Call mcptt.CallID
 	// Decision explains the result. Of its instructions, only Notices are left for the host.
 	Decision mcptt.Decision
-	// Send is to be transmitted in order.
+	// Send is to be transmitted in order. Where the event has changed other calls too, as a log-off
+	// does, their messages follow its own; Config.Observe gets those in Results of their own instead.
 	Send []Outbound
+}
+
+// matters is false for an event that meant nothing.
+func (r *Result) matters() bool {
+	return r.Decision.Clause != "" || len(r.Send) > 0 || len(r.Decision.Notices) > 0
 }
 
 // Outbound is a Message or a Control.

@@ -15,7 +15,7 @@ import (
 
 // roleOf returns the role of this node that has the service identity, or made the session identity.
 func (n *Node) roleOf(uri mcptt.URI) Role {
-	ids := &n.env.Identities
+	ids := n.environment().Identities
 	for _, served := range [...]struct {
 		identity mcptt.URI
 		role     Role
@@ -42,7 +42,7 @@ func (n *Node) sideOf(first mcptt.Outgoing) Side {
 
 // route picks the procedure for a first request, by its Request-URI (6.3.1.1).
 func (n *Node) route(ctx context.Context, in *inbound) (Result, error) {
-	req, ids := in.req, &n.env.Identities
+	req, ids := in.req, n.environment().Identities
 	switch {
 	case req.Method == mcptt.MethodOptions:
 		ok := &mcptt.Response{Status: mcptt.StatusOK, Header: mcptt.Header{engine.Allow}}
@@ -76,8 +76,8 @@ func (n *Node) refuseFromUsers(in *inbound) (Result, error) {
 }
 
 func (n *Node) routeToSession(ctx context.Context, in *inbound, role Role) (Result, error) {
-	session, err := n.env.Sessions.Session(ctx, engine.SessionOf(in.req.URI))
-	session, _, err = engine.Live(&engine.Run{Env: &n.env}, session, err)
+	session, err := n.environment().Sessions.Session(ctx, engine.SessionOf(in.req.URI))
+	session, _, err = engine.Live(&engine.Run{Env: n.environment()}, session, err)
 	refer, group := in.req.Method == mcptt.MethodRefer, session.Kind == mcptt.GroupCallSession
 	switch {
 	case err != nil:
@@ -148,7 +148,7 @@ func (t *turn) originate() error {
 var errOtherSession = errors.New("node: the session does not carry the call")
 
 func (n *Node) terminate(ctx context.Context, in *inbound) (Result, error) {
-	sessions, err := participating.SessionsFor(ctx, &n.env, in.req)
+	sessions, err := participating.SessionsFor(ctx, n.environment(), in.req)
 	if err != nil {
 		return Result{}, fmt.Errorf("node: %w", err)
 	}

@@ -123,8 +123,8 @@ func TestTheMediaPlaneEndsAnInactiveCall(t *testing.T) {
 
 func TestAnyNodeCancelsAnInviteBetweenRoles(t *testing.T) {
 	r := newRig(t)
-	before := r.Store.Records()
 	invite := r.originate().onward
+	before := r.Store.Records()
 	r.receive(r.a, invite, node.Self)
 
 	require.Equal(t, []string{"481 CANCEL"}, summary(r.receive(r.b, cancel(invite), node.Users)))

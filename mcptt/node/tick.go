@@ -38,13 +38,11 @@ func (n *Node) Tick(ctx context.Context) ([]Result, error) {
 		if !due {
 			return results, err
 		}
-		result, fireErr := n.takeTurn(ctx, id, func(t *turn) error { return t.fire(id, revision, now) })
+		fired, fireErr := n.takeAll(ctx, id, func(t *turn) error { return t.fire(id, revision, now) })
 		if fireErr != nil {
 			return results, errors.Join(err, fireErr)
 		}
-		if result.Decision.Clause != "" || len(result.Send) > 0 || len(result.Decision.Notices) > 0 {
-			results = append(results, result)
-		}
+		results = append(results, fired...)
 	}
 }
 
@@ -84,7 +82,11 @@ func (n *Node) retryBacklog(ctx context.Context, now time.Time) ([]Result, error
 		}
 		var result Result
 		var err error
-		if p.message == nil {
+		if p.change != nil {
+			var told []Result
+			told, err = n.tellCalls(ctx, p)
+			results = append(results, told...)
+		} else if p.message == nil {
 			err = n.releaseLater(ctx, p)
 		} else if result, err = n.receive(ctx, p.message, p.from, true); err == nil {
 			results = append(results, result)

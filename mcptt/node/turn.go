@@ -48,9 +48,9 @@ type inbound struct {
 	envelope
 }
 
-// takeTurn runs decide on the call, and again if another node changes the call meanwhile.
+// takeAlone runs decide on the call, and again if another node changes the call meanwhile.
 // id is empty for an event that begins a call or needs none.
-func (n *Node) takeTurn(ctx context.Context, id mcptt.CallID, decide func(*turn) error) (_ Result, failure error) {
+func (n *Node) takeAlone(ctx context.Context, id mcptt.CallID, decide func(*turn) error) (_ Result, failure error) {
 	defer n.locks.lock(id)()
 	var reserved []mediaLeg
 	var current *record
@@ -62,8 +62,8 @@ func (n *Node) takeTurn(ctx context.Context, id mcptt.CallID, decide func(*turn)
 		}
 	}()
 	for range maxTurns {
-		t := &turn{n: n, ctx: ctx, env: n.env, media: turnMedia{MediaPlane: n.env.Media}}
-		t.env.Media = &t.media
+		t := &turn{n: n, ctx: ctx, env: *n.environment()}
+		t.media.MediaPlane, t.env.Media = t.env.Media, &t.media
 		var err error
 		if t.before, t.revision, err = n.load(ctx, id); err != nil {
 			return Result{}, err
@@ -234,7 +234,7 @@ func (t *turn) finish() Result {
 }
 
 func (n *Node) report(r Result) Result {
-	if n.observe != nil && (r.Decision.Clause != "" || len(r.Send) > 0 || len(r.Decision.Notices) > 0) {
+	if n.observe != nil && r.matters() {
 		n.observe(r)
 	}
 	return r

@@ -46,6 +46,9 @@ func (c Call) Ended() bool { return conference.Of(c).Ended() }
 // Participants returns the users who are connected to this function, in the order of their legs.
 func (c Call) Participants() []mcptt.UserID { return conference.Of(c).Participants() }
 
+// Summary describes the call to an operator, unless it has been released.
+func (c Call) Summary() (mcptt.CallSummary, bool) { return conference.Of(c).Summary() }
+
 // MarshalJSON encodes the call with its format version.
 func (c Call) MarshalJSON() ([]byte, error) { return engine.Marshal(kind, conference.Of(c)) }
 

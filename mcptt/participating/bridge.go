@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
+var dialogExtensions = mcptt.Field{Name: "Supported", Value: "tdialog, norefersub"}
+
 // callDetails describes the call that runs between the Client and Network legs.
 type callDetails struct {
 	// Clause is the procedure that began it.
@@ -23,11 +25,16 @@ type callDetails struct {
 	// Called is the first target of a call that our user placed.
 	Called   mcptt.URI      `json:"called,omitempty"`
 	ClientID mcptt.ClientID `json:"client_id,omitempty"`
+	// Answerer is who won a first-to-answer call that our user placed.
+	Answerer mcptt.UserID `json:"answerer,omitempty"`
+	Grounds  grounds      `json:"grounds,omitzero"`
+	// Refusal is the most telling one so far, while other devices still ring.
+	Refusal *engine.Kept[*mcptt.Response] `json:"refusal,omitempty"`
 
 	Group          mcptt.GroupID `json:"group,omitempty"`
 	Affiliate      bool          `json:"affiliate,omitempty"`
 	AffiliateUntil time.Time     `json:"affiliate_until,omitzero"`
-	// Participating says that a Participation record is stored.
+	// Participating says that the user is connected in a group call.
 	Participating bool `json:"participating,omitempty"`
 
 	// Unconfirmed says that we sent a 183 with that answer state.
@@ -45,6 +52,19 @@ type callDetails struct {
 	AnswerState mcptt.AnswerState `json:"answer_state,omitempty"`
 	// Connected says that the client was told of the call by the media plane.
 	Connected bool `json:"connected,omitempty"`
+}
+
+// peer is the other user of a private call.
+func (c *callDetails) peer() mcptt.UserID {
+	if isGroup(c.Type) {
+		return ""
+	}
+	return cmp.Or(c.Caller, c.Answerer, mcptt.UserID(c.Called))
+}
+
+// asAsked is as much of the first request's mcptt-info as the checks of a private call's rights read.
+func (c *callDetails) asAsked() *mime.Info {
+	return &mime.Info{SessionType: c.Type, CallingUser: mcptt.URI(c.Caller), Forwarding: mime.FlagOf(c.Grounds.Redirected)}
 }
 
 func (s *state) onNetworkLeg(r *engine.Run, ev mcptt.Event) error {
@@ -72,7 +92,7 @@ func (s *state) onNetworkLeg(r *engine.Run, ev mcptt.Event) error {
 }
 
 func (s *state) onClientLeg(r *engine.Run, ev mcptt.Event) error {
-	remote := s.Client.Remote
+	remote, offer := s.Client.Remote, s.offerOverSession()
 	outcome, err := s.Client.Handle(r, ev)
 	if err != nil {
 		return err
@@ -89,11 +109,12 @@ func (s *state) onClientLeg(r *engine.Run, ev mcptt.Event) error {
 			s.Network.Progress(r, fromClient(r, outcome.Response))
 		}
 	case engine.Accepted:
+		s.stopRinging(r, &mime.Info{ReleaseReason: mime.NotSelected})
 		return s.calleeAnswered(r, outcome.Response)
 	case engine.Refused:
-		s.calleeRefused(r, outcome.Response)
+		s.deviceRefused(r, outcome.Response)
 	case engine.Cancelled, engine.Ended:
-		s.clientGone(r, releaseReason(outcome.Info()))
+		return s.clientEnded(r, offer, outcome.Parting, releaseReason(outcome.Info()))
 	case engine.Reinvited:
 		return s.changeFromClient(r, outcome.Request)
 	case engine.ReinviteAnswered:
@@ -123,6 +144,9 @@ func (s *state) callProgressed(r *engine.Run, resp *mcptt.Response) {
 
 // callAccepted is the paragraph on 200.
 func (s *state) callAccepted(r *engine.Run, ok *mcptt.Response) error {
+	if s.Call.Type == mime.FirstToAnswer {
+		s.Call.Answerer = mcptt.UserID(engine.Info(ok.Body).CalledParty)
+	}
 	if s.preEstablished() {
 		return s.referredCallAccepted(r, ok)
 	}
@@ -143,7 +167,7 @@ func (s *state) callAccepted(r *engine.Run, ok *mcptt.Response) error {
 		return err
 	}
 	header := engine.Copy(nil, ok.Header, "Warning", "P-Asserted-Identity", "P-Answer-State")
-	header = append(header, mcptt.Field{Name: "Supported", Value: "tdialog, norefersub"})
+	header = append(header, dialogExtensions)
 	s.Client.Accept(r, header, mime.Body{SDP: answer, Info: engine.PassedOn(ok.Body.Info)}, engine.UAC)
 	return s.connect(r, "")
 }
@@ -160,7 +184,7 @@ func (s *state) connect(r *engine.Run, state mcptt.AnswerState) error {
 			Caller: s.Call.Caller, Group: s.Call.Group, AnswerState: state,
 		})
 	}
-	return s.recordParticipation(r)
+	return s.joinGroupCall(r)
 }
 
 func (s *state) connectLegs(r *engine.Run) error {
@@ -189,9 +213,9 @@ func (s *state) calleeRefused(r *engine.Run, resp *mcptt.Response) {
 }
 
 // clientGone ends the call, and the pre-established session if there is one.
-func (s *state) clientGone(r *engine.Run, farewell *mime.Info) {
+func (s *state) clientGone(r *engine.Run, why engine.Parting, farewell *mime.Info) {
 	s.Call.Refer.refuse(r, &mcptt.Response{Status: mcptt.StatusRequestTerminated})
-	s.Network.HangUp(r, farewell)
+	s.Network.Part(r, why, farewell)
 	s.endCall(r)
 	s.closeSession(r)
 }
@@ -208,7 +232,8 @@ func (s *state) releaseClient(r *engine.Run, farewell *mime.Info) {
 
 func (s *state) endCall(r *engine.Run) {
 	s.stopTNP1(r)
-	s.deleteParticipation(r)
+	s.stopRinging(r, nil)
+	s.leaveGroupCall(r)
 	s.restoreDirection()
 	s.Call = callDetails{}
 }

@@ -2,6 +2,7 @@ package participating
 
 import (
 	"context"
+	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -16,6 +17,11 @@ type state struct {
 	User mcptt.UserID `json:"user,omitempty"`
 	// Client is the leg to the user's client. In a pre-established session it outlives the calls.
 	Client engine.Leg `json:"client,omitzero"`
+	// Device is the log-on that Client, or the subscription, belongs to and ends with.
+	Device device `json:"device,omitzero"`
+	// Doubted says that Device may have restarted, and Client has yet to show that it has not.
+	Doubted  bool     `json:"doubted,omitempty"`
+	Branches []branch `json:"branches,omitempty"`
 	// Network is the leg to the controlling function.
 	Network engine.Leg  `json:"network,omitzero"`
 	Call    callDetails `json:"call,omitzero"`
@@ -24,6 +30,13 @@ type state struct {
 	Session      session             `json:"session,omitzero"`
 	Message      engine.MessageRelay `json:"message,omitzero"`
 	Subscription *subscription       `json:"subscription,omitempty"`
+
+	// Listed and Counted are our records under the user's AllCalls and under the user, as the store
+	// has them, and ReviewAt is when timerReview expires. Only keepTrack changes them, so that no way
+	// out of a call can leave one behind.
+	Listed   mcptt.Participation `json:"listed,omitzero"`
+	Counted  mcptt.Participation `json:"counted,omitzero"`
+	ReviewAt time.Time           `json:"review_at,omitzero"`
 }
 
 // Originate takes a first request from a user's client: an INVITE for a private (11.1.1.3.1.1),
@@ -33,7 +46,8 @@ type state struct {
 //
 // A private call reads Identities, Clock, IDs, Media, Bindings and Profiles; also Aliases if
 // the caller uses one, and Redirections if it was transferred or forwarded. Group calls and
-// subscriptions also read Affiliations and Sessions.
+// subscriptions also read Affiliations and Sessions. If Sessions is set, every call keeps an
+// mcptt.Participation there, by which an mcptt.Change finds it.
 func Originate(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, Call, error) {
 	return begin(ctx, env, req, (*state).originate)
 }
@@ -43,7 +57,11 @@ func Originate(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.D
 // (10.1.2.3.1.3), which it delivers on demand, or a MESSAGE for a user. To deliver over a
 // pre-established session instead, see [SessionsFor].
 //
-// It reads Identities, Clock, IDs, Media, Bindings, Settings and Profiles.
+// A private call rings all the user's devices, and the first to answer gets it. A group call goes
+// to the device that the request names, or else to the first of the affiliated ones to answer.
+//
+// It reads Identities, Clock, IDs, Media, Bindings, Settings and Profiles; also Affiliations,
+// Aliases and Sessions if they are set.
 func Terminate(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, Call, error) {
 	return begin(ctx, env, req, (*state).terminate)
 }
@@ -64,7 +82,9 @@ func begin(ctx context.Context, env *mcptt.Env, req *mcptt.Request, procedure fu
 	if err == nil {
 		err = procedure(s, r, req)
 	}
-	s.ID = r.Call
+	if s.ID = r.Call; err == nil {
+		err = s.keepTrack(r)
+	}
 	d, keep, err := r.Finish(err)
 	if !keep {
 		return d, Call{}, err
@@ -74,23 +94,83 @@ func begin(ctx context.Context, env *mcptt.Env, req *mcptt.Request, procedure fu
 
 // Step takes a later event. A pre-established session also takes, on mcptt.NewLeg, a REFER to
 // its identity (11.1.1.3.1.2) and a terminating INVITE that it [Call.Carries].
+//
+// On an mcptt.Change, and whenever the session is refreshed, it reads Bindings, Profiles and
+// Aliases again and ends what the device is no longer entitled to.
 func (c Call) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, Call, error) {
 	d, s, err := engine.Next(ctx, env, c.ID(), c.s, ev, (*state).step)
 	return d, Call{s}, err
 }
 
 func (s *state) step(r *engine.Run, ev mcptt.Event) error {
+	s.completeFormat1()
+	if s.Subscription != nil {
+		s.Subscription = new(*s.Subscription)
+	}
+	if err := s.reviewAndServe(r, ev); err != nil {
+		return err
+	}
+	if err := s.confirmDevice(r); err != nil {
+		return err
+	}
+	return s.keepTrack(r)
+}
+
+// reviewAndServe checks the device's entitlement before any event that would prolong its stay.
+func (s *state) reviewAndServe(r *engine.Run, ev mcptt.Event) error {
+	switch {
+	case ev.Change != nil:
+		return s.review(r)
+	case ev.Timer == timerReview:
+		s.ReviewAt = time.Time{}
+		return s.reviewQuietly(r)
+	case !s.prolongs(ev):
+		return s.serve(r, ev)
+	}
+	before := *s
+	if err := s.reviewQuietly(r); err != nil {
+		return err
+	}
+	if s.Client.Active() == before.Client.Active() && s.Network.Active() == before.Network.Active() && s.holds() == before.holds() {
+		return s.serve(r, ev)
+	}
+	if ev.Request != nil {
+		r.AnswerFirst(ev, mcptt.StatusForbidden)
+	}
+	if ev.Request == nil && s.Client.Active() { // the pre-established session still needs its refresh
+		return s.serve(r, ev)
+	}
+	return nil
+}
+
+// prolongs is true for a refresh or a change of the session at either side, and of a subscription.
+func (s *state) prolongs(ev mcptt.Event) bool {
 	switch leg := engine.LegOf(ev); {
+	case s.Subscription.active():
+		return leg == subscriberLeg && ev.Request != nil
+	case leg == s.Client.ID && s.Client.Established(), leg == s.Network.ID && s.Network.Established():
+		return engine.AsksRefresh(ev)
+	}
+	return false
+}
+
+func (s *state) serve(r *engine.Run, ev mcptt.Event) error {
+	leg := engine.LegOf(ev)
+	switch s.turnTo(leg); {
+	case ev.Release != nil:
+		s.release(r, ev.Release)
+		return nil
 	case s.Message.Waiting:
 		_, err := s.Message.Handle(r, ev)
 		return err
 	case s.Subscription.active():
-		s.Subscription = new(*s.Subscription)
 		return s.Subscription.handle(r, ev)
 	case ev.Timer == timerTNP1:
 		return s.noAnswer(r)
 	case ev.Timer == timerRenew:
 		return s.renewRecords(r)
+	case ev.Timer == timerDoubt:
+		return s.deviceSilent(r)
 	case leg == mcptt.NewLeg && ev.Request != nil && ev.Request.Method == mcptt.MethodRefer:
 		return s.originate(r, ev.Request)
 	case leg == mcptt.NewLeg && ev.Request != nil && s.preEstablished():
@@ -102,6 +182,9 @@ func (s *state) step(r *engine.Run, ev mcptt.Event) error {
 	}
 	return s.onDrainingLeg(r, ev)
 }
+
+// holds reports whether a device has a call, a session or a subscription here.
+func (s *state) holds() bool { return s.Client.Active() || s.Subscription.active() }
 
 func (s *state) newLeg() mcptt.LegID {
 	s.LastLeg++

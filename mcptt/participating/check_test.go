@@ -21,7 +21,7 @@ func TestCheckTerminateGivesTerminatesVerdictWithFourFields(t *testing.T) {
 		want, _, err := participating.Terminate(t.Context(), system.Env, invite(name))
 		require.NoError(t, err)
 		if want.Action != mcptt.Reject {
-			want.Send, want.Timers = nil, nil
+			want.Send, want.Timers, want.Updates = nil, nil, nil
 		}
 		got, err := participating.CheckTerminate(t.Context(), small, invite(name))
 		require.NoError(t, err)

@@ -2,6 +2,7 @@ package participating
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -10,8 +11,8 @@ import (
 
 // The commencement procedures (6.3.2.2.3 to 6.3.2.2.6) are second-hand.
 
-// deliver offers a call that has passed its checks to the user's client.
-func (t *termination) deliver(action mcptt.Action, step mcptt.Step, mode commencement) error {
+// deliver offers a call that has passed its checks to the user's devices, each in its own mode.
+func (t *termination) deliver(action mcptt.Action, step mcptt.Step, modeOf func(callee) commencement) error {
 	s := t.s
 	if err := t.SpeechOffered(step, t.req.Body.SDP); err != nil {
 		return err
@@ -28,26 +29,31 @@ func (t *termination) deliver(action mcptt.Action, step mcptt.Step, mode commenc
 		}
 	}
 	s.Network.Contact = engine.Contact(s.Call.Identity)
-	if s.preEstablished() && t.needsNoSignalling(mode) {
+	if s.preEstablished() && t.needsNoSignalling(modeOf(t.devices[0])) {
 		return s.connectAtOnce(t.Run)
 	}
 	if t.noAnswer != nil {
 		s.Call.NoAnswer = t.noAnswer
 		t.StartTimer(timerTNP1, cmp.Or(t.profile.Forwarding.NoAnswerTimeout, defaultNoAnswerTimeout))
 	}
-	if mode.certain {
+	if slices.ContainsFunc(t.devices, func(c callee) bool { return modeOf(c).certain }) {
 		s.Call.Unconfirmed = true
 		s.Network.Progress(t.Run, &mcptt.Response{Status: mcptt.StatusSessionProgress, Header: mcptt.Header{
 			engine.Asserted(t.Env.Identities.Terminating), engine.AnswerState(mcptt.Unconfirmed),
 		}})
 	}
-	return t.inviteClient(mode)
+	for _, c := range t.devices {
+		if err := t.inviteClient(c.Binding, modeOf(c)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (t *termination) openNetworkLeg() (err error) {
 	s, leg, name := t.s, mcptt.FirstLeg, ""
 	if s.preEstablished() {
-		s.drainNetwork()
+		s.drain(s.Network)
 		leg, name = s.newLeg(), s.nextCallName()
 	}
 	if s.Network, err = t.Incoming(leg, t.req); err != nil {
@@ -67,8 +73,11 @@ func (t *termination) openNetworkLeg() (err error) {
 	}
 	if isGroup(s.Call.Type) {
 		s.Call.Group = mcptt.GroupID(cmp.Or(t.info.CallingGroup, t.info.AssociatedGroup))
+		return nil
 	}
-	return nil
+	s.Call.Grounds = grounds{Known: true, Redirected: t.redirected()}
+	s.Call.Grounds.Alias, err = t.HeldAlias(t.user, t.info.CalledAlias)
+	return err
 }
 
 // needsNoSignalling is true for a plain automatic call: the media plane's connect message says
@@ -81,7 +90,7 @@ func (t *termination) needsNoSignalling(mode commencement) bool {
 }
 
 // inviteClient sends an INVITE, or over a pre-established session a re-INVITE with the same content.
-func (t *termination) inviteClient(mode commencement) error {
+func (t *termination) inviteClient(to mcptt.Binding, mode commencement) error {
 	s, received := t.s, t.req.Header
 	header := engine.Copy(make(mcptt.Header, 0, 12), received, "Accept-Contact", "Reject-Contact", "Resource-Priority")
 	if s.Call.Type == mime.Chat {
@@ -89,7 +98,7 @@ func (t *termination) inviteClient(mode commencement) error {
 	} else {
 		header = append(header, engine.Asserted(t.Env.Identities.Terminating))
 	}
-	header = append(header, engine.AssertedService, mcptt.Field{Name: "Supported", Value: "tdialog, norefersub"})
+	header = append(header, engine.AssertedService, dialogExtensions)
 	switch {
 	case mode.privileged:
 		header = append(header, engine.AnswerMode("Priv-Answer-Mode", mode.AnswerRequest))
@@ -97,6 +106,7 @@ func (t *termination) inviteClient(mode commencement) error {
 		header = append(header, engine.AnswerMode("Answer-Mode", mode.AnswerRequest))
 	}
 	body := mime.Body{Info: engine.PassedOn(t.info), Location: t.req.Body.Location}
+	body.Info.ClientID = "" // it has picked the device, or is the caller's
 	if targets := engine.Targets(t.req.Body.List); len(targets) > 0 {
 		body.List = &mime.ResourceList{Entries: targets}
 	}
@@ -104,18 +114,12 @@ func (t *termination) inviteClient(mode commencement) error {
 	if s.preEstablished() {
 		body.SDP = t.req.Body.SDP.Relay(t.Codec(), s.Client.Local.Endpoint())
 		s.Client.KeepDirection = s.Network.KeepDirection
+		s.Client.ProbeWithReinvite()
 		s.Client.Reinvite(t.Run, header, body)
 		s.Network.AwaitAnswer(t.Run)
 		return nil
 	}
-	s.Client = engine.Leg{ID: s.newLeg(), Contact: engine.FocusContact(s.Call.Identity), User: s.User, KeepDirection: s.Network.KeepDirection}
-	s.Client.Session.Interval = s.Network.Session.Interval
-	var err error
-	if body.SDP, err = s.Client.RelayedOffer(t.Run, t.req.Body.SDP); err != nil {
-		return err
-	}
-	s.Client.Invite(t.Run, &mcptt.Request{URI: mcptt.URI(t.binding.Public), Header: header, Body: body}, true)
-	return nil
+	return s.ring(t.Run, deviceOf(to), header, body)
 }
 
 // connectAtOnce answers for a client that will take the call without being asked.
@@ -150,6 +154,7 @@ func (s *state) answerNetwork(r *engine.Run, answer *mime.SDP, header mcptt.Head
 		header = append(header, engine.AnswerState(state))
 	}
 	s.stopTNP1(r)
+	s.Call.Refusal = nil
 	s.Network.Accept(r, header, mime.Body{SDP: answer}, engine.UAS)
 	return s.connect(r, "")
 }

@@ -38,7 +38,7 @@ func (t *termination) forwardsOn(condition mcptt.ForwardingCondition) (bool, err
 
 func (t *termination) forwarding(reason mime.ForwardingReason) *forwarding {
 	return &forwarding{Caller: t.info.CallingUser, Info: &mime.Info{
-		RequestType: mime.ForwardRequest, ForwardingReason: reason,
+		RequestType: mime.ForwardRequest, ForwardingReason: reason, ClientID: t.info.ClientID,
 		CallingUser: mcptt.URI(t.user), ForwardedBy: mcptt.URI(t.user), ForwardedByAlias: t.info.CalledAlias,
 		ForwardingOriginalTarget: t.profile.Forwarding.Target,
 		ForwardingTargetIsAlias:  mime.FlagOf(t.profile.Forwarding.TargetIsAlias),
@@ -61,7 +61,7 @@ func (t *termination) forwardImmediately(step mcptt.Step) error {
 }
 
 func (t *termination) forwardIfUnbound(step mcptt.Step) error {
-	if on, err := t.forwardsOn(mcptt.ForwardOnNoAnswer); !on || t.binding.Public != "" {
+	if on, err := t.forwardsOn(mcptt.ForwardOnNoAnswer); !on || len(t.devices) > 0 {
 		return err
 	}
 	if len(t.info.ForwardedOtherwise) > 0 {

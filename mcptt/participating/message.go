@@ -42,6 +42,9 @@ func (s *state) messageFromUser(r *engine.Run, req *mcptt.Request) error {
 	if err != nil {
 		return err
 	}
+	if err := engine.Enabled("profile", 0, profile); err != nil {
+		return err
+	}
 	controlling, err := controllingFunction(r, "controlling", mcptt.CallAttempt{Type: mime.Private, Caller: sender.User})
 	if err != nil {
 		return err
@@ -95,12 +98,19 @@ func (s *state) messageToUser(r *engine.Run, req *mcptt.Request) error {
 	if user == "" {
 		return engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "<mcptt-request-uri> names no user")
 	}
-	binding, bound, err := r.Binding(user)
+	devices, err := messagedDevices(r, &info)
 	if err != nil {
 		return err
 	}
-	if !bound {
+	if len(devices) == 0 {
 		return engine.Refuse("binding", mcptt.StatusNotFound, 0, "the user has no binding to a public user identity")
+	}
+	profile, err := r.Profile(user)
+	if err != nil {
+		return err
+	}
+	if err := engine.Enabled("profile", 0, profile); err != nil {
+		return err
 	}
 	now, err := r.Now()
 	if err != nil {
@@ -116,8 +126,14 @@ func (s *state) messageToUser(r *engine.Run, req *mcptt.Request) error {
 	if mapping.Target != "" {
 		r.Update(mcptt.Put, mapping)
 	}
-	message := engine.Message(r.Env.Identities.Terminating, mcptt.URI(binding.Public))
-	message.Body = mime.Body{Info: engine.PassedOn(&info), Location: req.Body.Location}
-	s.Message, err = r.RelayMessage("deliver", message, true)
+	messageTo := func(device mcptt.Binding) *mcptt.Request {
+		message := engine.Message(r.Env.Identities.Terminating, mcptt.URI(device.Public))
+		message.Body = mime.Body{Info: engine.PassedOn(&info), Location: req.Body.Location}
+		return message
+	}
+	s.Message, err = r.RelayMessage("deliver", messageTo(devices[0]), true)
+	for _, device := range devices[1:] {
+		s.Message.Copy(r, messageTo(device))
+	}
 	return err
 }

@@ -100,8 +100,7 @@ func (s *state) originate(r *engine.Run, req *mcptt.Request) error {
 	case mcptt.MethodMessage:
 		return s.messageFromUser(r, req)
 	case mcptt.MethodSubscribe:
-		s.Subscription = new(subscription)
-		return s.Subscription.open(r, req)
+		return s.subscribe(r, req)
 	}
 	if err := engine.Readable(req, mcptt.MethodInvite); err != nil {
 		return err
@@ -177,7 +176,7 @@ func (o *origination) forwardOnDemand(step mcptt.Step) error {
 	}
 	header := engine.Copy(make(mcptt.Header, 0, 10), o.req.Header, "Accept-Contact", "Reject-Contact")
 	s.Client.Contact, err = o.forward(step, header, string(o.Call))
-	s.Client.User, s.Client.KeepDirection = s.User, s.Network.KeepDirection
+	s.Client.User, s.Client.KeepDirection, s.Device = s.User, s.Network.KeepDirection, deviceOf(o.caller)
 	return err
 }
 
@@ -213,6 +212,9 @@ func (o *origination) forward(step mcptt.Step, header mcptt.Header, name string)
 		s.Call.Affiliate, s.Call.AffiliateUntil = o.affiliate, o.caller.Expires
 	} else {
 		body.List, s.Call.Called = &mime.ResourceList{Entries: o.targets}, o.targets[0]
+		if s.Call.Grounds, err = o.grounds(); err != nil {
+			return "", err
+		}
 	}
 	if body.SDP, err = s.Network.RelayedOffer(o.Run, o.offer); err != nil {
 		return "", err
@@ -220,4 +222,13 @@ func (o *origination) forward(step mcptt.Step, header mcptt.Header, name string)
 	s.Network.InviteInPlace(o.Run, &mcptt.Request{URI: o.controlling, Header: header, Body: body}, false)
 	o.Decide(mcptt.Forward, step)
 	return focus, nil
+}
+
+func (o *origination) grounds() (g grounds, err error) {
+	g = grounds{Known: true, Redirected: o.info.Transfer.IsTrue() || o.info.Forwarding.IsTrue()}
+	if o.asked == mime.AmbientListening {
+		g.Ambient = engine.AmbientRight(o.info.AmbientType)
+	}
+	g.Alias, err = o.HeldAlias(o.caller.User, o.info.CallingAlias)
+	return g, err
 }

@@ -1,6 +1,7 @@
 package participating
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -69,6 +70,10 @@ func (o *origination) callerKnown(step mcptt.Step) (err error) {
 	}
 	o.profile, err = o.Profile(o.caller.User)
 	return err
+}
+
+func (o *origination) callerEnabled(step mcptt.Step) error {
+	return engine.Enabled(step, o.groupWarning(), o.profile)
 }
 
 func (o *origination) controllingKnown(step mcptt.Step) (err error) {
@@ -232,6 +237,7 @@ func (o *origination) keepAllowedTargets(step mcptt.Step) error {
 // nameCaller replaces whatever the client claimed (reading 8).
 func (o *origination) nameCaller(mcptt.Step) error {
 	o.info.CallingUser, o.info.CallingGroup = mcptt.URI(o.caller.User), ""
+	o.info.ClientID = cmp.Or(o.caller.Client, o.info.ClientID) // so that a forwarding finds this device
 	return nil
 }
 

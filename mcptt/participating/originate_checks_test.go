@@ -179,7 +179,7 @@ func (w *world) checkRedirection(step mcptt.Step, warning mcptt.Warning, kind, o
 	require.EqualValues(w.t, 488, w.Last.Status) // a refusal does not use the mapping up
 	w.place(req)
 	require.Equal(w.t, ids(w.bob), w.forwarded().Body.List.Entries, "the private call list does not apply")
-	require.Equal(w.t, []mcptt.Update{{Op: mcptt.Take, Record: mapping}}, w.Last.Updates)
+	require.Equal(w.t, mcptt.Update{Op: mcptt.Take, Record: mapping}, w.Last.Updates[0])
 	w.place(req)
 	w.refused(step, 403, warning)
 
@@ -254,7 +254,7 @@ func (w *world) checkOneLeft() {
 	out := w.forwarded()
 	require.Equal(w.t, w.Env.Identities.Private, out.URI)
 	require.Equal(w.t, ids(w.carol), out.Body.List.Entries)
-	require.Equal(w.t, &mime.Info{SessionType: mime.Private, CallingUser: mcptt.URI(w.alice.ID)}, out.Body.Info)
+	require.Equal(w.t, &mime.Info{SessionType: mime.Private, CallingUser: mcptt.URI(w.alice.ID), ClientID: w.alice.ClientID}, out.Body.Info)
 	require.NotContains(w.t, string(out.Bytes()), "Answer-Mode")
 
 	w.place(typed(mime.FirstToAnswer, w.callToAlias(alias)))
@@ -282,7 +282,7 @@ func (w *world) checkClaims() {
 		withSecrets(w.t, info)
 		w.place(with(req, "P-Answer-State", "Confirmed"))
 		out := w.forwarded()
-		require.Equal(w.t, &mime.Info{SessionType: info.SessionType, CallingUser: mcptt.URI(w.alice.ID)}, out.Body.Info)
+		require.Equal(w.t, &mime.Info{SessionType: info.SessionType, CallingUser: mcptt.URI(w.alice.ID), ClientID: w.alice.ClientID}, out.Body.Info)
 		require.Equal(w.t, "<"+string(w.Env.Identities.Originating)+">", out.Header.Get("P-Asserted-Identity"))
 		require.Empty(w.t, out.Header.Get("P-Answer-State"))
 	}

@@ -2,7 +2,6 @@ package participating
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -15,6 +14,7 @@ var groupSteps = engine.Steps[*origination]{
 	{Step: "congestion", Do: (*origination).admitted},
 	{Step: "caller", Do: (*origination).callerKnown},
 	{Step: "group", Do: (*origination).namesGroup},
+	{Step: "profile", Do: (*origination).callerEnabled},
 	{Step: "policy", Do: (*origination).mayCallGroups},
 	{Step: "media", Do: (*origination).offersSpeech},
 	{Step: "simultaneous", Do: (*origination).withinGroupCallLimit},
@@ -58,28 +58,37 @@ func mappedSession(r *engine.Run, step mcptt.Step, identity mcptt.URI) (mcptt.Se
 }
 
 func (o *origination) mayCallGroups(step mcptt.Step) error {
-	warning := mcptt.WarnMayNotMakePrearrangedCall
-	if o.asked == mime.Chat {
-		warning = mcptt.WarnMayNotMakeChatCall
-	}
-	return o.CallerAllowed(step, warning, o.attempt())
+	return o.CallerAllowed(step, o.groupWarning(), o.attempt())
 }
 
-// withinGroupCallLimit applies N6, except to an authorised priority call. A call on the same
-// group does not count, since this one replaces it.
+// groupWarning is the warning for a user who may not make this kind of group call, if it is one.
+func (o *origination) groupWarning() mcptt.Warning {
+	switch o.asked {
+	case mime.Prearranged:
+		return mcptt.WarnMayNotMakePrearrangedCall
+	case mime.Chat:
+		return mcptt.WarnMayNotMakeChatCall
+	}
+	return 0
+}
+
+// withinGroupCallLimit applies N6, except to an authorised priority call. It counts groups, so
+// that the call which this one replaces, or a second device in a call, costs nothing.
 func (o *origination) withinGroupCallLimit(step mcptt.Step) error {
 	if o.profile.MaxGroupCalls == 0 || o.authorisedPriority() {
 		return nil
 	}
-	if o.Env.Sessions == nil {
-		return engine.Missing("Sessions")
-	}
-	calls, err := o.Env.Sessions.Participations(o.Ctx, o.caller.User)
-	if calls, err = engine.AllLive(o.Run, calls, err); err != nil {
+	calls, err := o.Participations(o.caller.User)
+	if err != nil {
 		return err
 	}
-	calls = slices.DeleteFunc(slices.Clone(calls), func(p mcptt.Participation) bool { return p.Group.Equal(o.group()) })
-	if len(calls) >= o.profile.MaxGroupCalls {
+	others := map[string]bool{}
+	for _, p := range calls {
+		if !p.Group.Equal(o.group()) {
+			others[p.Group.Key()] = true
+		}
+	}
+	if len(others) >= o.profile.MaxGroupCalls {
 		refusal := engine.Refuse(step, mcptt.StatusBusyHere, mcptt.WarnTooManyGroupCalls, "the caller is in as many group calls as allowed")
 		refusal.Needs = "MaxSimultaneousCallsN6"
 		return refusal

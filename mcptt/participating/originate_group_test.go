@@ -128,10 +128,10 @@ func TestClause_10_1_1_3_1_1_Rejoin(t *testing.T) {
 	w := newWorld(t)
 	fire, police := w.AddGroup("fire", w.alice), w.AddGroup("police", w.alice)
 	identity := w.joinGroup(fire)
-	require.Len(t, stored[mcptt.Participation](w), 1)
+	require.Len(t, w.groupCalls(), 1)
 	w.send(w.client, mcptt.MethodBye, nil)
 	w.Step(mcptt.Event{Timer: mcptt.Timer{Name: engine.TimerRenew}}) // it expired as it was stopped
-	require.Empty(t, stored[mcptt.Participation](w))
+	require.Empty(t, w.groupCalls())
 	require.NotEqual(t, identity, w.joinGroup(police), "one focus may serve two groups")
 
 	req := w.callGroup(police)

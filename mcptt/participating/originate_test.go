@@ -269,7 +269,7 @@ func TestClause_11_1_6_3_1_ClaimsDropped(t *testing.T) {
 	info.CallingAlias, info.CalledAlias = "sip:guard@example.org", "sip:driver@example.org"
 	w.place(with(req, "Priv-Answer-Mode", "Auto"))
 	out := w.forwarded()
-	require.Equal(t, &mime.Info{SessionType: mime.AmbientListening, AmbientType: mime.RemoteInitiated, CallingUser: mcptt.URI(w.alice.ID)}, out.Body.Info)
+	require.Equal(t, &mime.Info{SessionType: mime.AmbientListening, AmbientType: mime.RemoteInitiated, CallingUser: mcptt.URI(w.alice.ID), ClientID: w.alice.ClientID}, out.Body.Info)
 	require.Nil(t, out.Body.Location)
 	require.Empty(t, out.Header.Get("Priv-Answer-Mode"))
 }

@@ -72,6 +72,8 @@ func (o *origination) ownsSession(step mcptt.Step) error {
 		return engine.Refuse(step, mcptt.StatusNotFound, 0, "no pre-established session has this identity")
 	case !s.User.Equal(o.caller.User):
 		return engine.Refuse(step, mcptt.StatusForbidden, 0, "the pre-established session is another user's")
+	case !s.Device.is(o.caller):
+		return engine.Refuse(step, mcptt.StatusForbidden, 0, "the pre-established session is another device's")
 	case !s.Session.isTarget(o.req.Header.Get("Target-Dialog")):
 		return engine.Refuse(step, mcptt.StatusCallDoesNotExist, 0, "Target-Dialog is not the pre-established session's dialog")
 	}
@@ -119,7 +121,7 @@ func (o *origination) forwardReferral(step mcptt.Step) error {
 	if !o.info.CallToAlias.IsTrue() {
 		refer.accept(o.Run)
 	}
-	s.drainNetwork()
+	s.drain(s.Network)
 	header := append(make(mcptt.Header, 0, 12), engine.AcceptMCPTT, engine.AcceptICSI)
 	if _, err := o.forward(step, header, s.nextCallName()); err != nil {
 		return err

@@ -20,6 +20,7 @@ const clauseSession mcptt.Clause = "8.2.2"
 var sessionSteps = engine.Steps[*origination]{
 	{Step: "congestion", Do: (*origination).admitted},
 	{Step: "caller", Do: (*origination).callerKnown},
+	{Step: "profile", Do: (*origination).callerEnabled},
 	{Step: "media", Do: (*origination).offersSpeech},
 	{Step: "accept", Do: (*origination).openSession},
 }
@@ -28,13 +29,14 @@ var sessionSteps = engine.Steps[*origination]{
 type session struct {
 	Identity  mcptt.SessionID `json:"identity,omitempty"`
 	Public    mcptt.PublicID  `json:"public,omitempty"`
+	Since     time.Time       `json:"since,omitzero"`
 	SIPCallID mcptt.SIPCallID `json:"sip_call_id,omitempty"`
 	ClientTag string          `json:"client_tag,omitempty"`
 	// ServerTag is the host's, so we know it only from the ACK on.
 	ServerTag string `json:"server_tag,omitempty"`
 	// Offer is the client's latest for the session itself, which a REFER without SDP inherits.
 	Offer *mime.SDP `json:"offer,omitempty"`
-	// Draining are the Network legs of earlier calls that have not closed yet.
+	// Draining are the legs that we have hung up and replaced, until they close.
 	Draining []engine.Leg `json:"draining,omitempty"`
 	// Withdrawn is the last call that was taken back while the client was being asked.
 	Withdrawn mcptt.SessionID `json:"withdrawn,omitempty"`
@@ -56,18 +58,22 @@ func (o *origination) openSession(step mcptt.Step) error {
 		Identity: engine.SessionIdentity(own, string(s.ID)), Public: o.caller.Public,
 		SIPCallID: mcptt.SIPCallID(o.req.Header.Get("Call-ID")), ClientTag: sipsyntax.Tag(o.req.Header.Get("From")),
 	}
-	answer, err := s.openSession(o.Run, o.caller.User)
+	answer, err := s.openSession(o.Run, o.caller)
 	if err != nil {
 		return err
 	}
-	header := mcptt.Header{engine.Asserted(own), {Name: "Supported", Value: "tdialog, norefersub"}}
+	header := mcptt.Header{engine.Asserted(own), dialogExtensions}
 	s.Client.Accept(o.Run, header, mime.Body{SDP: answer}, engine.UAC)
 	o.Accepted(step, 0)
 	return nil
 }
 
-func (s *state) openSession(r *engine.Run, user mcptt.UserID) (answer *mime.SDP, err error) {
-	s.User, s.Client.User, s.Client.Contact = user, user, engine.FocusContact(s.Session.Identity)
+func (s *state) openSession(r *engine.Run, owner mcptt.Binding) (answer *mime.SDP, err error) {
+	s.User, s.Device = owner.User, deviceOf(owner)
+	s.Client.User, s.Client.Contact = owner.User, engine.FocusContact(s.Session.Identity)
+	if s.Session.Since, err = r.Now(); err != nil {
+		return nil, err
+	}
 	s.Session.keepOffer(s.Client.Remote)
 	if err := s.renewRecords(r); err != nil {
 		return nil, err
@@ -95,17 +101,23 @@ func (s *state) adopt(r *engine.Run, p mcptt.PreEstablishedSession) error {
 	if !mcptt.URI(p.Identity).Valid() || p.User == "" || !p.SDP.Offers(r.Codec()) {
 		return errors.New("participating: a session to adopt needs an identity, a user and an SDP offer with speech")
 	}
-	binding, _, err := r.Binding(p.User)
+	devices, err := r.Devices(p.User)
 	if err != nil {
 		return err
+	}
+	binding := mcptt.Binding{User: p.User}
+	if len(devices) > 0 {
+		binding = devices[0]
 	}
 	if s.ID, err = r.NewCall(); err != nil {
 		return err
 	}
 	s.Session = session{Identity: p.Identity, Public: binding.Public, SIPCallID: p.SIPCallID, ClientTag: p.ClientTag, ServerTag: p.ServerTag}
 	s.Client = engine.Adopted(r, mcptt.FirstLeg, cmp.Or(mcptt.URI(binding.Public), mcptt.URI(p.User)), p.SDP)
-	s.Client.Local, err = s.openSession(r, p.User)
-	return err
+	if s.Client.Local, err = s.openSession(r, binding); err != nil {
+		return err
+	}
+	return s.keepTrack(r)
 }
 
 func (p *session) keepOffer(offer *mime.SDP) {
@@ -138,7 +150,10 @@ func (s *state) closeSession(r *engine.Run) {
 
 // SessionsFor returns the pre-established sessions over which a terminating INVITE might be
 // delivered. The host gives the request to the first whose Call [Call.Carries] it, and to
-// [Terminate] if there is none. It reads Sessions, Bindings and Clock.
+// [Terminate] if there is none. It reads Sessions, Bindings and Clock, and Affiliations if it is set.
+//
+// There is none for a call that is to ring several devices. Of one device's sessions it is the
+// newest, since an older one may be from before a restart.
 func SessionsFor(ctx context.Context, env *mcptt.Env, req *mcptt.Request) ([]mcptt.CallID, error) {
 	r := new(engine.Run)
 	if err := r.Begin(ctx, env, req); err != nil {
@@ -155,14 +170,21 @@ func SessionsFor(ctx context.Context, env *mcptt.Env, req *mcptt.Request) ([]mcp
 	if sessions, err = engine.AllLive(r, sessions, err); len(sessions) == 0 {
 		return nil, err
 	}
-	binding, _, err := r.Binding(user)
+	devices, err := calledDevices(r, req.Body.Info)
+	if len(devices) != 1 {
+		return nil, err
+	}
+	if sessions = those(sessions, func(s mcptt.Session) bool { return s.Public.Equal(devices[0].Public) }); len(sessions) == 0 {
+		return nil, nil
+	}
+	newest := slices.MaxFunc(sessions, func(a, b mcptt.Session) int { return a.Since.Compare(b.Since) }).Since
 	var calls []mcptt.CallID
 	for _, session := range sessions {
-		if session.Public.Equal(binding.Public) {
+		if session.Since.Equal(newest) {
 			calls = append(calls, session.Call)
 		}
 	}
-	return calls, err
+	return calls, nil
 }
 
 // Carries reports whether c is an idle pre-established session of the user whom a terminating
@@ -172,7 +194,7 @@ func (c Call) Carries(env *mcptt.Env, req *mcptt.Request) bool {
 }
 
 func (s *state) carries(r *engine.Run, req *mcptt.Request) bool {
-	return s.preEstablished() && !r.Env.Policy.OnDemandOnly && s.Client.State == engine.Up && !s.Client.Changing() &&
+	return s.preEstablished() && !s.Doubted && !r.Env.Policy.OnDemandOnly && s.Client.State == engine.Up && !s.Client.Changing() &&
 		!s.Network.Active() && s.User.Equal(calledUser(req)) && s.Session.Offer.SameMedia(req.Body.SDP, r.Codec())
 }
 
@@ -187,10 +209,10 @@ func (s *state) terminateOverSession(r *engine.Run, req *mcptt.Request) error {
 	return s.terminate(r, req)
 }
 
-// drainNetwork makes room for the next call's Network leg.
-func (s *state) drainNetwork() {
-	if s.Network.State != engine.Closed {
-		s.Session.Draining = append(slices.Clip(s.Session.Draining), s.Network)
+// drain keeps a leg that another is about to replace, if it has yet to close.
+func (s *state) drain(leg engine.Leg) {
+	if leg.State != engine.Closed {
+		s.Session.Draining = append(slices.Clip(s.Session.Draining), leg)
 	}
 }
 

@@ -24,7 +24,7 @@ func TestClause_8_2_2_Accept(t *testing.T) {
 	require.True(t, ok.Body.SDP.Offers(mime.AMRWB))
 	require.Equal(t, []mcptt.Session{{
 		Identity: mcptt.SessionID(identity), Kind: mcptt.PreEstablished, Call: w.Call.ID(),
-		User: w.alice.ID, Public: w.alice.Public, Expires: w.Clock.Now().Add(engine.Lease),
+		User: w.alice.ID, Public: w.alice.Public, Since: w.Clock.Now(), Expires: w.Clock.Now().Add(engine.Lease),
 	}}, stored[mcptt.Session](w))
 	require.Empty(t, w.Media.Connections())
 }
@@ -68,10 +68,10 @@ func TestClause_8_2_2_Renewed(t *testing.T) {
 	w.Fire(mcptt.Timer{Name: engine.TimerRenew})
 	w.Clock.Advance(engine.Lease * 3 / 4)
 	require.Len(t, stored[mcptt.Session](w), 2)
-	require.Len(t, stored[mcptt.Participation](w), 1)
+	require.Len(t, w.groupCalls(), 1)
 
 	w.send(w.network, mcptt.MethodBye, nil)
-	require.Empty(t, stored[mcptt.Participation](w))
+	require.Empty(t, w.groupCalls())
 	require.Contains(t, w.Timers, mcptt.Timer{Name: engine.TimerRenew})
 }
 

@@ -41,36 +41,49 @@ type subscription struct {
 
 func (s *subscription) active() bool { return s != nil && s.Active }
 
-func (s *subscription) open(r *engine.Run, req *mcptt.Request) error {
+// subscribeSteps is 10.1.3.3: a subscription to a group call's participants. It is second-hand.
+var subscribeSteps = engine.Steps[*origination]{
+	{Step: "event", Do: (*origination).asksForConference},
+	{Step: "caller", Do: (*origination).callerKnown},
+	{Step: "profile", Do: (*origination).callerEnabled},
+	{Step: "session", Do: (*origination).openSubscription},
+}
+
+func (s *state) subscribe(r *engine.Run, req *mcptt.Request) error {
 	r.At(clauseSubscribe, "")
 	if err := engine.Readable(req, mcptt.MethodSubscribe); err != nil {
 		return err
 	}
-	if event, _ := sipsyntax.CutParams(req.Header.Get("Event")); !strings.EqualFold(event, conferenceEvent.Value) {
-		refusal := engine.Refuse("event", mcptt.StatusBadEvent, 0, "only the conference event package is served")
+	return subscribeSteps.Run(&origination{Run: r, s: s, req: req})
+}
+
+func (o *origination) asksForConference(step mcptt.Step) error {
+	if event, _ := sipsyntax.CutParams(o.req.Header.Get("Event")); !strings.EqualFold(event, conferenceEvent.Value) {
+		refusal := engine.Refuse(step, mcptt.StatusBadEvent, 0, "only the conference event package is served")
 		refusal.Header = mcptt.Header{{Name: "Allow-Events", Value: conferenceEvent.Value}}
 		return refusal
 	}
-	sender, err := r.Sender("caller", req)
+	return nil
+}
+
+func (o *origination) openSubscription(step mcptt.Step) error {
+	mapped, err := mappedSession(o.Run, step, o.req.URI)
 	if err != nil {
 		return err
 	}
-	mapped, err := mappedSession(r, "session", req.URI)
-	if err != nil {
-		return err
-	}
-	contact, _ := req.Header.Contact()
+	contact, _ := o.req.Header.Contact()
 	if contact == "" {
 		return engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "the request has no Contact with a URI")
 	}
-	if _, err := r.NewCall(); err != nil {
+	if _, err := o.NewCall(); err != nil {
 		return err
 	}
-	*s = subscription{
-		Active: true, User: sender.User, Group: mapped.Group,
+	o.s.User, o.s.Device = o.caller.User, deviceOf(o.caller)
+	o.s.Subscription = &subscription{
+		Active: true, User: o.caller.User, Group: mapped.Group,
 		Identity: mapped.Identity, Subscriber: contact, Notifier: mcptt.URI(mapped.Focus),
 	}
-	s.passSubscribe(r, req)
+	o.s.Subscription.passSubscribe(o.Run, o.req)
 	return nil
 }
 
@@ -172,6 +185,15 @@ func (s *subscription) expire(r *engine.Run) {
 		s.notify(r, mcptt.Header{{Name: "Subscription-State", Value: "terminated;reason=timeout"}}, mime.Body{})
 	}
 	s.close(r, mcptt.StatusRequestTimeout)
+}
+
+// reject ends the subscription of a device that is no longer entitled to it.
+func (s *subscription) reject(r *engine.Run) {
+	if s.Confirmed {
+		s.notify(r, mcptt.Header{{Name: "Subscription-State", Value: "terminated;reason=rejected"}}, mime.Body{})
+		s.subscribe(r, mcptt.Header{{Name: "Expires", Value: "0"}})
+	}
+	s.close(r, mcptt.StatusForbidden)
 }
 
 // close ends the subscription. A SUBSCRIBE that is still pending gets status.

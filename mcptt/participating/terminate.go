@@ -17,10 +17,10 @@ var privateSteps = engine.Steps[*termination]{
 	{Step: "2", Do: (*termination).fromFocus},
 	{Step: "3", Do: (*termination).settingsKnown},
 	{Step: "4", Do: (*termination).forwardImmediately},
-	{Step: "5", Do: (*termination).findBinding},
-	{Step: "6", Do: (*termination).forwardIfUnbound},
+	{Step: "6", Do: (*termination).forwardIfUnbound}, // with 5, which step 3 needs already
 	{Step: "7", Do: (*termination).bound},
 	{Step: "8", Do: (*termination).mayBeCalled},
+	{Step: "profile", Do: (*termination).enabled}, // ours: step 8 lets a redirected call pass
 	{Step: "9", Do: (*termination).mayBeCalledByUser},
 	{Step: "10", Do: (*termination).mayBeCalledByAlias},
 	{Step: "11", Do: (*termination).planForwardingOnNoAnswer},
@@ -43,8 +43,8 @@ var prearrangedSteps = engine.Steps[*termination]{
 	{Step: "1", Do: (*termination).admitted},
 	{Step: "2", Do: (*termination).fromFocus},
 	{Step: "3", Do: (*termination).settingsKnown},
-	{Step: "4", Do: (*termination).findBinding},
-	{Step: "5", Do: (*termination).bound},
+	{Step: "5", Do: (*termination).bound},         // with 4, which step 3 needs already
+	{Step: "profile", Do: (*termination).enabled}, // ours
 	{Step: "7", Do: (*termination).commenceIfAutomatic},
 	{Step: "8", Do: (*termination).commenceManually},
 }
@@ -55,6 +55,7 @@ var chatSteps = engine.Steps[*termination]{
 	{Step: "2", Do: (*termination).fromFocus},
 	{Step: "6", Do: (*termination).findBinding}, // reading 23
 	{Step: "6", Do: (*termination).bound},
+	{Step: "profile", Do: (*termination).enabled}, // ours
 	{Step: "11", Do: (*termination).inviteToChat}, // with 4, 5 and 7 to 10
 }
 
@@ -66,13 +67,19 @@ type termination struct {
 	info *mime.Info
 	user mcptt.UserID
 
-	setting mcptt.AnswerMode
-	binding mcptt.Binding
+	// devices are those that the call is for.
+	devices []callee
 	profile *mcptt.Profile
 	// noAnswer is set if TNP1 is to run.
 	noAnswer *forwarding
 	// verdictOnly stops before the call is offered to the client.
 	verdictOnly bool
+}
+
+// callee is a device that is called, with the answer mode that it has published.
+type callee struct {
+	mcptt.Binding
+	setting mcptt.AnswerMode
 }
 
 func (s *state) terminate(r *engine.Run, req *mcptt.Request) error {
@@ -130,27 +137,46 @@ func (t *termination) fromFocus(step mcptt.Step) error {
 	return nil
 }
 
+// settingsKnown leaves out the devices that have published no answer mode. A private call for
+// a user who is not logged on passes, since it may be forwarded (reading 21).
 func (t *termination) settingsKnown(step mcptt.Step) error {
-	if t.Env.Settings == nil {
-		return engine.Missing("Settings")
-	}
-	settings, err := t.Env.Settings.Settings(t.Ctx, t.user)
-	if settings, _, err = engine.Live(t.Run, settings, err); err != nil {
+	ofUser, err := t.Settings(t.user)
+	if err != nil {
 		return err
 	}
-	if t.setting = settings.AnswerMode; t.setting == "" && t.info.SessionType != mime.FirstToAnswer {
+	if err := t.findBinding(step); err != nil {
+		return err
+	}
+	known := len(t.devices) == 0 && (ofUser.AnswerMode != "" || t.info.SessionType == mime.Private)
+	for i := range t.devices {
+		settings, err := t.DeviceSettings(t.devices[i].Binding, ofUser)
+		if err != nil {
+			return err
+		}
+		t.devices[i].setting = settings.AnswerMode
+	}
+	if known || t.info.SessionType == mime.FirstToAnswer {
+		return nil
+	}
+	if t.devices = slices.DeleteFunc(t.devices, func(c callee) bool { return c.setting == "" }); len(t.devices) == 0 {
 		return engine.Refuse(step, mcptt.StatusTemporarilyUnavailable, mcptt.WarnNoServiceSettings, "the called client has not published its answer mode")
 	}
 	return nil
 }
 
-func (t *termination) findBinding(mcptt.Step) (err error) {
-	t.binding, _, err = t.Binding(t.user)
+// findBinding finds the devices. Over a pre-established session, only that session's can be called.
+func (t *termination) findBinding(mcptt.Step) error {
+	bindings, err := calledDevices(t.Run, t.info)
+	for _, b := range bindings {
+		if !t.s.preEstablished() || t.s.Device.is(b) && len(t.devices) == 0 {
+			t.devices = append(t.devices, callee{Binding: b})
+		}
+	}
 	return err
 }
 
 func (t *termination) bound(step mcptt.Step) error {
-	if t.binding.Public == "" {
+	if len(t.devices) == 0 {
 		return engine.Refuse(step, mcptt.StatusNotFound, 0, "the called user has no binding to a public user identity")
 	}
 	return nil
@@ -161,6 +187,13 @@ func (t *termination) loadProfile() (err error) {
 		t.profile, err = t.Profile(t.user)
 	}
 	return err
+}
+
+func (t *termination) enabled(step mcptt.Step) error {
+	if err := t.loadProfile(); err != nil {
+		return err
+	}
+	return engine.Enabled(step, 0, t.profile)
 }
 
 // redirected is true for a private call that the caller did not ask for. The callee's lists
@@ -208,35 +241,37 @@ type commencement struct {
 	certain bool
 }
 
-// commencement lets Priv-Answer-Mode win over Answer-Mode, and that over the user's setting
+// commencement lets Priv-Answer-Mode win over Answer-Mode, and that over the device's setting
 // (readings 19 and 20).
-func (t *termination) commencement() commencement {
+func (t *termination) commencement(c callee) commencement {
 	if priv := t.req.Header.PrivAnswerMode(); priv.Mode != "" {
 		return commencement{priv, true, priv.Mode == mcptt.AnswerAuto}
 	}
 	asked := t.req.Header.AnswerMode()
-	asked.Mode = cmp.Or(asked.Mode, t.setting, mcptt.AnswerManual)
-	return commencement{asked, false, asked.Mode == mcptt.AnswerAuto && t.setting == mcptt.AnswerAuto}
+	asked.Mode = cmp.Or(asked.Mode, c.setting, mcptt.AnswerManual)
+	return commencement{asked, false, asked.Mode == mcptt.AnswerAuto && c.setting == mcptt.AnswerAuto}
 }
 
 func (t *termination) commenceIfAutomatic(step mcptt.Step) error {
-	if mode := t.commencement(); mode.Mode == mcptt.AnswerAuto {
-		return t.deliver(mcptt.CommenceAuto, step, mode)
+	if slices.ContainsFunc(t.devices, func(c callee) bool { return t.commencement(c).Mode == mcptt.AnswerAuto }) {
+		return t.deliver(mcptt.CommenceAuto, step, t.commencement)
 	}
 	return nil
 }
 
 func (t *termination) commenceManually(step mcptt.Step) error {
-	return t.deliver(mcptt.CommenceManual, step, t.commencement())
+	return t.deliver(mcptt.CommenceManual, step, t.commencement)
 }
 
 func (t *termination) commenceAlways(step mcptt.Step) error {
-	return t.deliver(mcptt.CommenceAuto, step, commencement{AnswerRequest: mcptt.AnswerRequest{Mode: mcptt.AnswerAuto}})
+	return t.deliver(mcptt.CommenceAuto, step, func(callee) commencement {
+		return commencement{AnswerRequest: mcptt.AnswerRequest{Mode: mcptt.AnswerAuto}}
+	})
 }
 
 func (t *termination) inviteToChat(step mcptt.Step) error {
 	if t.s.preEstablished() {
 		step = "4"
 	}
-	return t.deliver(mcptt.Forward, step, commencement{})
+	return t.deliver(mcptt.Forward, step, func(callee) commencement { return commencement{} })
 }

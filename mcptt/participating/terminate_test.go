@@ -40,7 +40,7 @@ func (w *world) checkFocus(kind mcptt.SessionType) {
 }
 
 func (w *world) checkBinding(kind mcptt.SessionType, step mcptt.Step) {
-	newest := mcptt.Binding{Public: "sip:radio@example.org", User: w.alice.ID, Since: w.Clock.Now(), Expires: w.Clock.Now().Add(time.Minute)}
+	newest := mcptt.Binding{Public: "sip:radio@example.org", User: w.alice.ID, Client: w.alice.ClientID, Since: w.Clock.Now(), Expires: w.Clock.Now().Add(time.Minute)}
 	w.Store.Put(newest)
 	w.deliver(w.incoming(kind))
 	require.EqualValues(w.t, newest.Public, w.invite.Request.URI)
@@ -184,12 +184,14 @@ func (w *world) checkTerminatingOrder(kind mcptt.SessionType, steps ...[2]string
 	profile.Aliases[0].MayBeCalledFrom = []mcptt.AliasID{"sip:other@example.org"}
 	w.forward(mcptt.ForwardImmediately)
 	w.Env.Load = mcptttest.Congestion{}
-	w.unbind()
 	w.unpublish()
+	if steps[0][1] != "settings" {
+		w.unbind()
+	}
 	fixes := map[string]func(){
 		"load":      func() { w.Env.Load = nil },
 		"focus":     func() { with(req, "Contact", focus) },
-		"settings":  func() { w.alice.SetAnswerMode(mcptt.AnswerAuto) },
+		"settings":  func() { w.alice.SetAnswerMode(mcptt.AnswerAuto); w.unbind() }, // step 3 is for a user who is logged on
 		"immediate": func() { profile.Forwarding.Condition = mcptt.ForwardOnNoAnswer },
 		"no-answer": func() { profile.Forwarding.On = false },
 		"binding":   func() { w.Store.Put(mcptt.Binding{Public: w.alice.Public, User: w.alice.ID}) },
@@ -317,7 +319,7 @@ func TestClause_10_1_2_3_1_3_On200_PassedBack(t *testing.T) {
 	require.Equal(t, "1800;refresher=uas", ok.Header.Get("Session-Expires"))
 	require.Equal(t, "192.0.2.1", ok.Body.SDP.Endpoint().Host)
 	require.Len(t, w.Media.Connections(), 2)
-	require.Len(t, stored[mcptt.Participation](w), 1)
+	require.Len(t, w.groupCalls(), 1)
 }
 
 func TestClause_10_1_2_3_1_3_OrderOfChecks(t *testing.T) {

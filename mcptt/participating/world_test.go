@@ -3,6 +3,7 @@ package participating_test
 import (
 	"context"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -332,6 +333,11 @@ func stored[R mcptt.Record](w *world) (found []R) {
 		}
 	}
 	return found
+}
+
+// groupCalls are the participations that count toward N6.
+func (w *world) groupCalls() []mcptt.Participation {
+	return slices.DeleteFunc(stored[mcptt.Participation](w), func(p mcptt.Participation) bool { return p.Group == "" })
 }
 
 func ids(users ...*mcptttest.User) (all []mcptt.URI) {

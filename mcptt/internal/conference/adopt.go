@@ -61,7 +61,7 @@ func (f *Focus) adopt(call mcptt.OngoingCall) error {
 		}}
 		f.Run.StartTimer(mcptt.Timer{Name: engine.TimerExpiry, Leg: p.ID}, interval)
 		f.seat(&p)
-		p.Seat = seatJoined
+		f.setSeat(&p, seatJoined)
 		f.Put(&p)
 	}
 	return f.runLimitTimer()

@@ -133,7 +133,14 @@ func (f *Focus) currentMembership(user mcptt.UserID) (membership, error) {
 }
 
 func (m membership) allows(right mcptt.GroupRight) bool {
-	return m.document != nil && m.document.Allows(m.user, right)
+	return m.document != nil && slices.ContainsFunc(m.document.Rules, func(rule mcptt.GroupRule) bool {
+		return slices.Contains(rule.Rights, right) && (rule.AllMembers || slices.ContainsFunc(rule.Users, m.user.Equal))
+	})
+}
+
+// countsFor reports whether an affiliation of a member is to the group, or to the constituent that lists them.
+func (m membership) countsFor(a mcptt.Affiliation) bool {
+	return a.Group.Equal(m.group) || a.Group.Equal(m.document.ID)
 }
 
 const supportedServices mcptt.Element = "supported-services"
@@ -162,35 +169,65 @@ func (m membership) mayInitiate(step mcptt.Step) error {
 	return nil
 }
 
-// affiliated is 6.3.6, for a member.
-func (f *Focus) affiliated(m membership, client mcptt.ClientID) (bool, error) {
+// affiliation is 6.3.6, for a member.
+func (f *Focus) affiliation(m membership, client mcptt.ClientID) (mcptt.Affiliation, bool, error) {
 	all, err := f.Run.UserAffiliations(m.user)
-	return engine.AffiliatedTo(all, m.group, client) || engine.AffiliatedTo(all, m.document.ID, client), err
+	for _, a := range all {
+		if m.countsFor(a) && engine.SameClient(a.Client, client) {
+			return a, true, nil
+		}
+	}
+	return mcptt.Affiliation{}, false, err
 }
 
-// Affiliated returns the members who are affiliated, each once, the required ones first (6.3.5.5).
-func (f *Focus) Affiliated(doc *mcptt.Group) ([]mcptt.Member, error) {
+func (f *Focus) groupAffiliations(group mcptt.GroupID) ([]mcptt.Affiliation, error) {
 	store := f.Run.Env.Affiliations
 	if store == nil {
 		return nil, engine.Missing("Affiliations")
 	}
-	affiliations, err := store.GroupAffiliations(f.Run.Ctx, doc.ID)
-	if affiliations, err = engine.AllLive(f.Run, affiliations, err); err != nil {
+	affiliations, err := store.GroupAffiliations(f.Run.Ctx, group)
+	return engine.AllLive(f.Run, affiliations, err)
+}
+
+// Affiliate is a member with their affiliated devices.
+type Affiliate struct {
+	mcptt.Member
+	devices []Device
+}
+
+// add counts a device once. An affiliation that names no client gives way to those that do.
+func (m *Affiliate) add(a mcptt.Affiliation) {
+	d := Device{Client: a.Client, Since: a.Since.UTC()}
+	switch i := slices.IndexFunc(m.devices, func(known Device) bool { return engine.SameClient(known.Client, a.Client) }); {
+	case i < 0:
+		m.devices = append(m.devices, d)
+	case m.devices[i].Client == "":
+		m.devices[i] = d
+	}
+}
+
+// Affiliated returns the members who are affiliated, each once, the required ones first (6.3.5.5).
+func (f *Focus) Affiliated(doc *mcptt.Group) ([]Affiliate, error) {
+	affiliations, err := f.groupAffiliations(doc.ID)
+	if err != nil {
 		return nil, err
 	}
-	unlisted := make(map[string]bool, len(affiliations))
+	unlisted := make(map[string][]Device, len(affiliations))
 	for _, a := range affiliations {
-		unlisted[a.User.Key()] = true
+		key := a.User.Key()
+		m := Affiliate{devices: unlisted[key]}
+		m.add(a)
+		unlisted[key] = m.devices
 	}
-	members := make([]mcptt.Member, 0, len(unlisted))
+	members := make([]Affiliate, 0, len(unlisted))
 	for _, required := range [...]bool{true, false} {
 		for _, m := range doc.Members {
 			if m.Required != required {
 				continue
 			}
-			if key := m.ID.Key(); unlisted[key] {
+			if key := m.ID.Key(); unlisted[key] != nil {
+				members = append(members, Affiliate{m, unlisted[key]})
 				delete(unlisted, key)
-				members = append(members, m)
 			}
 		}
 	}
@@ -199,7 +236,7 @@ func (f *Focus) Affiliated(doc *mcptt.Group) ([]mcptt.Member, error) {
 
 // enoughAffiliated refuses a call for which too few members, or not the right ones, are affiliated.
 // others are the affiliated members besides the caller.
-func enoughAffiliated(step mcptt.Step, doc *mcptt.Group, caller mcptt.UserID, others []mcptt.Member) error {
+func enoughAffiliated(step mcptt.Step, doc *mcptt.Group, caller mcptt.UserID, others []Affiliate) error {
 	absent := map[string]bool{}
 	for _, m := range doc.Members {
 		if m.AffiliationRequired {
@@ -223,8 +260,8 @@ func enoughAffiliated(step mcptt.Step, doc *mcptt.Group, caller mcptt.UserID, ot
 	return engine.Refuse(step, mcptt.StatusTemporarilyUnavailable, mcptt.WarnAbandonedWithoutRequired, reason)
 }
 
-// Without returns members, which it may change, without the user.
-func Without(members []mcptt.Member, user mcptt.UserID) []mcptt.Member {
+// Without returns a copy of members without the user.
+func Without(members []Affiliate, user mcptt.UserID) []Affiliate {
 	key := user.Key()
-	return slices.DeleteFunc(members, func(m mcptt.Member) bool { return m.ID.Key() == key })
+	return slices.DeleteFunc(slices.Clone(members), func(m Affiliate) bool { return m.ID.Key() == key })
 }

@@ -86,6 +86,10 @@ func run(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Rol
 func (f *Focus) onEvent(ev mcptt.Event) error {
 	leg := engine.LegOf(ev)
 	switch {
+	case ev.Change != nil:
+		return f.onChange(ev.Change)
+	case ev.Release != nil:
+		return f.onRelease(ev.Release)
 	case ev.Control != nil:
 		f.onControl(ev.Control)
 		return nil
@@ -95,7 +99,7 @@ func (f *Focus) onEvent(ev mcptt.Event) error {
 		return f.onTimer(ev.Timer.Name)
 	}
 	if p, ok := f.Parties.Get(leg); ok {
-		return f.onParty(*p, ev)
+		return f.onParty(p, ev)
 	}
 	if s, ok := f.Subscriptions.Get(leg); ok {
 		return f.onSubscription(leg, s, ev)

@@ -30,41 +30,71 @@ func CauseOf(leg mcptt.LegID, user mcptt.UserID, req *mcptt.Request, alert bool)
 	return by
 }
 
-// Invitee is somebody to invite: a user, or the non-controlling function of a constituent group.
+// Invitee is somebody to invite: a user's device, or the non-controlling function of a constituent group.
 type Invitee struct {
 	function    mcptt.URI
 	user        mcptt.UserID
+	device      Device
 	required    bool
 	constituent mcptt.GroupID
 }
 
-// Invitees chooses from members, in order, as many as there is room for (6.3.5.5). It leaves out
-// those who have a seat, and those whom no participating function serves.
-func (f *Focus) Invitees(members []mcptt.Member) ([]Invitee, error) {
+// Invitees chooses the devices of as many members, in order, as there is room for (6.3.5.5). It
+// leaves out the devices that have a seat, and the members whom no participating function serves.
+// A user who has a seat needs no room for another device.
+func (f *Focus) Invitees(members []Affiliate) ([]Invitee, error) {
 	room := len(members)
 	if f.MaxUsers > 0 {
 		room = max(min(room, f.MaxUsers-f.Users.Len()), 0)
 	}
 	invitees := make([]Invitee, 0, room)
 	for _, m := range members {
-		if _, seated := f.Users.Get(m.ID.Key()); seated {
-			continue
+		key := m.ID.Key()
+		_, seated := f.Users.Get(key)
+		devices := m.devices
+		if seated {
+			devices = slices.DeleteFunc(slices.Clone(devices), func(d Device) bool { return f.seatOfDevice(key, d.Client) != nil })
 		}
 		var function mcptt.URI
-		if len(invitees) < room {
+		if len(devices) > 0 && (seated || room > 0) {
 			var err error
 			if function, err = f.Run.Terminating(m.ID); err != nil {
 				return nil, err
 			}
 		}
-		required := m.Required && f.Setup.Leg != 0
-		if function != "" {
-			invitees = append(invitees, Invitee{function: function, user: m.ID, required: required})
-		} else if required {
-			f.Setup.Missing = true
+		required := m.Required && f.Setup.Leg != 0 && !seated
+		if function == "" {
+			f.Setup.Missing = f.Setup.Missing || required
+			continue
+		}
+		if !seated {
+			room--
+		}
+		for _, d := range devices {
+			invitees = append(invitees, Invitee{function: function, user: m.ID, device: d, required: required})
 		}
 	}
 	return invitees, nil
+}
+
+// newUsers counts the users among invitees who have no seat yet. Each one's devices stand together.
+func (f *Focus) newUsers(invitees []Invitee) (n int) {
+	for i, g := range invitees {
+		if _, seated := f.Users.Get(g.user.Key()); !seated && (i == 0 || invitees[i-1].user != g.user) {
+			n++
+		}
+	}
+	return n
+}
+
+// partnerOf returns the partner that claims a group, or nil.
+func (f *Focus) partnerOf(group mcptt.GroupID) (found *mcptt.Partner) {
+	for i, partner := range f.Run.Env.Partners {
+		if slices.ContainsFunc(partner.Groups, group.Equal) {
+			found = &f.Run.Env.Partners[i]
+		}
+	}
+	return found
 }
 
 // constituents returns the functions to invite for a temporary group (10.1.1.4.1.2). A group that
@@ -75,10 +105,8 @@ func (f *Focus) constituents(doc *mcptt.Group) []Invitee {
 	var invitees []Invitee
 	for i, id := range doc.Constituents {
 		function := env.Identities.NonControlling
-		for _, partner := range env.Partners {
-			if slices.ContainsFunc(partner.Groups, id.Equal) {
-				function = partner.NonControlling
-			}
+		if partner := f.partnerOf(id); partner != nil {
+			function = partner.NonControlling
 		}
 		if function != "" && !id.Equal(doc.ID) && !slices.ContainsFunc(doc.Constituents[:i], id.Equal) {
 			invitees = append(invitees, Invitee{function: function, constituent: id})
@@ -106,19 +134,25 @@ func (f *Focus) InviteAll(invitees []Invitee, by Cause) error {
 	contact := engine.FocusContact(f.Identity)
 
 	parties := make(map[mcptt.LegID]*Party, len(invitees))
-	users := make(map[string]mcptt.LegID, len(invitees))
+	users := make(map[string]userLegs, len(invitees))
 	r.Decision.Send = slices.Grow(r.Decision.Send, len(invitees))
 	r.Decision.Timers = slices.Grow(r.Decision.Timers, len(invitees)+2)
 	for _, g := range invitees {
-		p := &Party{Leg: engine.Leg{ID: f.newLeg(), Contact: contact, User: g.user}, Seat: seatInvited, Required: g.required}
+		p := &Party{Leg: engine.Leg{ID: f.newLeg(), Contact: contact, User: g.user}, Seat: seatInvited, Device: g.device, Required: g.required}
 		sdp, err := p.RelayedOffer(r, offer)
 		if err != nil {
 			return err
 		}
-		own := *info
+		own, first := *info, true
 		if g.user != "" {
 			own.RequestURI, own.AssociatedGroup = mcptt.URI(g.user), cmp.Or(mcptt.URI(g.constituent), own.AssociatedGroup)
-			users[g.user.Key()] = p.ID
+			own.ClientID, p.Listed = g.device.Client, g.constituent == ""
+			key := g.user.Key()
+			legs, known := users[key]
+			if !known {
+				legs, _ = f.Users.Get(key)
+			}
+			users[key], first = append(slices.Clip(legs), p.ID), len(legs) == 0
 		} else {
 			own.RequestURI = mcptt.URI(g.constituent)
 			p.Function, p.Constituent = g.function, g.constituent
@@ -130,11 +164,13 @@ func (f *Focus) InviteAll(invitees []Invitee, by Cause) error {
 			Body: mime.Body{SDP: sdp, Info: &own, Location: by.location},
 		}, false)
 		parties[p.ID] = p
-		if g.required {
+		if first {
+			f.Invited++
+		}
+		if first && g.required {
 			f.Setup.Required++
 		}
 	}
-	f.Invited += len(invitees)
 	f.Parties, f.Users = f.Parties.With(parties), f.Users.With(users)
 	return nil
 }
@@ -165,7 +201,10 @@ func (f *Focus) inviteAbsent(by Cause) error {
 	if err != nil {
 		return err
 	}
-	invitees, err := f.Invitees(Without(Without(members, by.user), f.Partner.Caller))
+	if cause, _ := f.Parties.Get(by.leg); cause == nil || cause.isPeer() {
+		members = Without(members, by.user) // they are in the call at the peer's side
+	}
+	invitees, err := f.Invitees(Without(members, f.Partner.Caller))
 	if err != nil {
 		return err
 	}
@@ -176,10 +215,10 @@ func (f *Focus) inviteAbsent(by Cause) error {
 // its refusal of the group (RFC 5318; the other side of 10.1.1.5.2.2 step 5).
 func (f *Focus) inviteDisclosed(p *Party, invitation *mcptt.Request, resp *mcptt.Response) error {
 	caller := mcptt.UserID(invitation.Body.Info.CallingUser)
-	var members []mcptt.Member
+	var members []Affiliate
 	for _, entry := range engine.Targets(resp.Body.List) {
 		if entry.Valid() {
-			members = append(members, mcptt.Member{ID: mcptt.UserID(entry)})
+			members = append(members, Affiliate{mcptt.Member{ID: mcptt.UserID(entry)}, []Device{{}}})
 		}
 	}
 	invitees, err := f.Invitees(Without(members, caller))

@@ -87,6 +87,9 @@ func (f *Focus) onTimer(name mcptt.TimerName) error {
 	switch {
 	case name == engine.TimerRenew && f.Live():
 		return f.renew()
+	case name == timerReview && f.Reviewing:
+		f.Reviewing = false
+		return f.reviewQuietly(nil, []mcptt.GroupID{f.Group}, true)
 	case name == tng1 && f.Setup.Timing:
 		f.Setup.Timing, f.Setup.Missing, f.Setup.Required = false, true, 0
 	case name == tng2 && f.Limit == tng2:
@@ -120,16 +123,16 @@ func (f *Focus) releaseFor(step mcptt.Step) {
 	if f.Run.Decision.Action == mcptt.Continue {
 		f.Run.At(clauseRelease, step)
 	}
-	f.release()
+	f.release(nil)
 }
 
 // release ends the call. Only its group's emergency, and legs that cannot close yet, outlast it.
-func (f *Focus) release() {
+func (f *Focus) release(farewell *mime.Info) {
 	r := f.Run
 	closing := map[mcptt.LegID]*Party{}
 	for id, party := range f.Parties.All() {
 		p := *party
-		p.HangUp(r, nil)
+		p.HangUp(r, farewell)
 		if p.State != engine.Closed {
 			closing[id] = &Party{Leg: p.Leg}
 		}
@@ -143,6 +146,9 @@ func (f *Focus) release() {
 	}
 	f.endSetup()
 	f.stopLimitTimer()
+	if f.Reviewing {
+		r.StopTimer(mcptt.Timer{Name: timerReview})
+	}
 	r.StopTimer(mcptt.Timer{Name: engine.TimerRenew})
 	r.Update(mcptt.Delete, f.record())
 	f.Session = Session{}

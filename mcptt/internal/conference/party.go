@@ -1,8 +1,6 @@
 package conference
 
 import (
-	"slices"
-
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -28,65 +26,6 @@ func (f *Focus) Put(p *Party) {
 	} else {
 		f.Parties = f.Parties.Set(p.ID, p)
 	}
-}
-
-// partyOf returns the party of the user with this key, not to be changed, or nil.
-func (f *Focus) partyOf(key string) *Party {
-	leg, _ := f.Users.Get(key)
-	p, _ := f.Parties.Get(leg)
-	return p
-}
-
-func (f *Focus) full() bool { return f.MaxUsers > 0 && f.UsersPresent >= f.MaxUsers }
-
-// seat counts a party who has called in.
-func (f *Focus) seat(p *Party) {
-	p.Seat = seatCalling
-	f.Present++
-	if p.isPeer() {
-		p.Contact = engine.Contact(f.Identity) // the partner is the focus on this leg
-		f.Peers = append(slices.Clip(f.Peers), p.ID)
-		return
-	}
-	p.Contact = engine.FocusContact(f.Identity)
-	f.UsersPresent++
-	f.Users = f.Users.Set(p.User.Key(), p.ID)
-}
-
-// unseat stops counting a party whose leg is no longer active.
-func (f *Focus) unseat(p *Party) {
-	if p.Seat == seatInvited {
-		f.Invited--
-	} else {
-		f.Present--
-	}
-	if p.isPeer() {
-		f.Peers = slices.DeleteFunc(slices.Clone(f.Peers), func(leg mcptt.LegID) bool { return leg == p.ID })
-		f.forgetPeer(p.ID)
-	} else {
-		f.Users = f.Users.Delete(p.User.Key())
-		if p.Seat != seatInvited {
-			f.UsersPresent--
-		}
-		if p.Seat == seatJoined {
-			f.changed(p.User, 0)
-		}
-	}
-	p.Seat, p.PendingInfo = noSeat, nil
-}
-
-// hangUpOldLeg hangs up the leg that a user has, if any, and reports whether it was the waiting caller's.
-func (f *Focus) hangUpOldLeg(user mcptt.UserID) bool {
-	leg, ok := f.Users.Get(user.Key())
-	if !ok {
-		return false
-	}
-	p := f.Party(leg)
-	f.Setup.stopAwaiting(p, true)
-	p.HangUp(f.Run, nil)
-	f.unseat(p)
-	f.Put(p)
-	return leg == f.Setup.Leg
 }
 
 // Answer is what varies in our 200 to a first INVITE.
@@ -136,10 +75,11 @@ func (f *Focus) AcceptInvite(step mcptt.Step, p *Party, a Answer) error {
 		f.Run.Accepted(step, header.Warning())
 	}
 	p.Accept(f.Run, header, mime.Body{SDP: p.Local, Info: f.status(a.Floor)}, engine.UAC)
-	p.Seat = seatJoined
-	if !p.isPeer() {
-		f.changed(p.User, 0)
+	if p.Affiliates != nil {
+		f.Run.Update(mcptt.Put, *p.Affiliates)
+		p.Affiliates = nil
 	}
+	f.setSeat(p, seatJoined)
 	f.Put(p)
 	return nil
 }
@@ -162,8 +102,11 @@ func (f *Focus) status(floor mime.FloorState) *mime.Info {
 	return info
 }
 
-func (f *Focus) onParty(party Party, ev mcptt.Event) error {
-	p, r := &party, f.Run
+func (f *Focus) onParty(stored *Party, ev mcptt.Event) error {
+	if unseated, err := f.reviewOnRefresh(stored, ev); unseated || err != nil {
+		return err
+	}
+	p, r := f.Party(stored.ID), f.Run
 	if ev.Request != nil {
 		if err := f.learnMedia(p, ev.Request.Body.SDP); err != nil {
 			return err
@@ -186,7 +129,7 @@ func (f *Focus) onParty(party Party, ev mcptt.Event) error {
 	case engine.Refused:
 		return f.onRefused(p, invitation.Message, outcome.Response)
 	case engine.Cancelled, engine.Ended:
-		return f.onLeft(p)
+		return f.onLeft(p, outcome.Parting)
 	case engine.Reinvited:
 		return f.onReinvite(p, outcome.Request)
 	case engine.Acknowledged:
@@ -200,46 +143,51 @@ func (f *Focus) onParty(party Party, ev mcptt.Event) error {
 
 // onAccepted takes an invited party's 200. Those who joined meanwhile may have filled the call.
 func (f *Focus) onAccepted(p *Party) error {
-	if !p.isPeer() && f.full() {
+	another := !p.isPeer() && f.present(p.User)
+	if !p.isPeer() && !another && f.full() {
 		f.Run.At("6.3.5.5", "participants")
-		f.Setup.stopAwaiting(p, false)
+		f.stopAwaiting(p, false)
 		p.HangUp(f.Run, nil)
 		f.unseat(p)
 		f.departed = true
 		return nil
 	}
-	f.Setup.stopAwaiting(p, true)
-	f.Invited--
-	f.Present++
-	p.Seat, p.Priority = seatJoined, f.Urgency.Priority
-	if !p.isPeer() {
-		f.UsersPresent++
-		f.changed(p.User, 0)
-	}
+	f.stopAwaiting(p, true)
+	f.setSeat(p, seatJoined)
+	p.Priority = f.Urgency.Priority
 	return p.Connect(f.Run)
 }
 
 func (f *Focus) onRefused(p *Party, invitation *mcptt.Request, resp *mcptt.Response) error {
-	f.Setup.stopAwaiting(p, false)
+	f.stopAwaiting(p, false)
 	f.unseat(p)
 	f.Put(p)
 	f.departed = true
+	if declines(resp) {
+		f.noteLeaver(p)
+	}
 	if resp.Status == mcptt.StatusForbidden && refuses(resp.Header, p.Constituent) {
 		return f.inviteDisclosed(p, invitation, resp)
 	}
-	f.Setup.noteRefusal(resp)
+	if p.isPeer() || !f.present(p.User) {
+		f.Setup.noteRefusal(resp)
+	}
 	return nil
 }
 
 // onLeft applies the release policy (6.3.8.1) as far as it depends on who has left.
-func (f *Focus) onLeft(p *Party) error {
+func (f *Focus) onLeft(p *Party, why engine.Parting) error {
 	if p.Seat == seatInvited {
-		f.Setup.stopAwaiting(p, false)
+		f.stopAwaiting(p, false)
 	}
 	f.unseat(p)
 	f.Put(p)
 	f.departed = true
-	withInitiator := p.User.Equal(f.Initiator) && f.Partner.Leg == 0 && (f.Broadcast || f.Run.Env.Policy.ReleaseWithInitiator)
+	if why == engine.Left {
+		f.noteLeaver(p)
+	}
+	initiator := p.User.Equal(f.Initiator) && engine.SameClient(p.Client, f.InitiatorClient)
+	withInitiator := initiator && f.Partner.Leg == 0 && (f.Broadcast || f.Run.Env.Policy.ReleaseWithInitiator)
 	switch {
 	case p.ID == f.Partner.Leg:
 		return f.onPartnerLeft()
@@ -247,6 +195,8 @@ func (f *Focus) onLeft(p *Party) error {
 		f.releaseFor("initiator")
 	case p.ID == f.Setup.Leg:
 		f.endSetup()
+	case why == engine.Lost && !p.isPeer():
+		return f.reviewQuietly([]mcptt.UserID{p.User}, nil, true)
 	}
 	return nil
 }

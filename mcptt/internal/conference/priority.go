@@ -1,6 +1,7 @@
 package conference
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -221,6 +222,7 @@ func (f *Focus) reinviteAll(info *mime.Info, by Cause) error {
 		told[leg] = &p
 	}
 	f.Parties = f.Parties.With(told)
+	f.reviewSoon()
 	return nil
 }
 
@@ -254,17 +256,24 @@ func (f *Focus) tellAbsent(info mime.Info) error {
 	}
 	info.SessionType, info.Broadcast, info.CallingGroup, info.AssociatedGroup = "", mime.Absent, mcptt.URI(f.Group), ""
 	for _, m := range members {
-		// One who is only invited may never answer, and so never get the re-INVITE.
-		if p := f.partyOf(m.ID.Key()); p != nil && p.Seat != seatInvited {
+		// A device that is only invited may never answer, and so never get the re-INVITE.
+		absent := slices.DeleteFunc(m.devices, func(d Device) bool {
+			p := f.seatOfDevice(m.ID.Key(), d.Client)
+			return p != nil && p.Seat.present()
+		})
+		if len(absent) == 0 {
 			continue
 		}
 		function, err := f.Run.Terminating(m.ID)
 		if err != nil {
 			return err
 		}
-		if function != "" {
+		if function == "" {
+			continue
+		}
+		for _, d := range absent {
 			own, leg := info, f.newLeg()
-			own.RequestURI = mcptt.URI(m.ID)
+			own.RequestURI, own.ClientID = mcptt.URI(m.ID), d.Client
 			message := engine.Message(f.Service, function)
 			message.Body.Info = &own
 			f.Run.Send(leg, message)

@@ -29,7 +29,7 @@ func (p *Party) entry() mime.ConferenceUser {
 func (f *Focus) roster(forPeer mcptt.LegID) []mime.ConferenceUser {
 	users := make([]mime.ConferenceUser, 0, f.UsersPresent)
 	for _, p := range f.Parties.All() {
-		if p.Seat == seatJoined && !p.isPeer() {
+		if p.Seat == seatJoined && !p.isPeer() && f.joined(p.User.Key()) == p {
 			users = append(users, p.entry())
 		}
 	}
@@ -39,7 +39,7 @@ func (f *Focus) roster(forPeer mcptt.LegID) []mime.ConferenceUser {
 			continue
 		}
 		for key, user := range w.Users.All() {
-			if p := f.partyOf(key); !listed[key] && (p == nil || p.Seat != seatJoined) {
+			if !listed[key] && f.joined(key) == nil {
 				listed[key] = true
 				users = append(users, mime.ConferenceUser(user))
 			}
@@ -51,7 +51,7 @@ func (f *Focus) roster(forPeer mcptt.LegID) []mime.ConferenceUser {
 // entryOf is one user's entry in roster, or one that removes them.
 func (f *Focus) entryOf(user mcptt.UserID, forPeer mcptt.LegID) mime.ConferenceUser {
 	key := user.Key()
-	if p := f.partyOf(key); p != nil && p.Seat == seatJoined {
+	if p := f.joined(key); p != nil {
 		return p.entry()
 	}
 	for _, w := range f.Watches.All() {

@@ -53,13 +53,25 @@ func (f *Focus) hold(p *Party) {
 	f.Put(p)
 }
 
-// stopAwaiting ends the wait for a party, if it was a required one.
-func (s *Setup) stopAwaiting(p *Party, came bool) {
-	if p.Required && s.Required > 0 {
+// stopAwaiting ends the wait for a party, if it was a required one. A required member has come
+// when one of their devices has, and is missing when the last has failed.
+func (f *Focus) stopAwaiting(p *Party, came bool) {
+	awaited, others := p.Required, false
+	p.Required = false
+	for _, other := range f.seatsOf(p.User.Key()) {
+		if other.ID == p.ID || !other.Required {
+			continue
+		}
+		if awaited, others = true, !came; came {
+			other = f.Party(other.ID)
+			other.Required = false
+			f.Put(other)
+		}
+	}
+	if s := &f.Setup; awaited && !others && s.Required > 0 {
 		s.Required--
 		s.Missing = s.Missing || !came
 	}
-	p.Required = false
 }
 
 func (s *Setup) noteRefusal(resp *mcptt.Response) {
@@ -101,7 +113,9 @@ func Abandoned(step mcptt.Step, status mcptt.Status) *engine.Refusal {
 func (f *Focus) Answers() int { return f.Present - 1 }
 
 func (f *Focus) onProgress(p *Party, resp *mcptt.Response) {
-	f.progress = resp
+	if p.isPeer() || !f.present(p.User) { // the caller's own other device promises no listener
+		f.progress = resp
+	}
 	// A non-controlling function says so if it waits for required members (10.1.1.5.2.2 step 10).
 	if p.isPeer() && !p.Required && f.Setup.Leg != 0 && engine.Info(resp.Body).Required.IsTrue() && !f.Setup.Missing {
 		p.Required = true
@@ -132,7 +146,7 @@ func (f *Focus) RefuseCaller(clause mcptt.Clause, refusal *engine.Refusal) {
 	p := f.Party(f.Setup.Leg)
 	p.Refuse(f.Run, f.Run.Reject(refusal))
 	f.Put(p)
-	f.release()
+	f.release(nil)
 }
 
 func (f *Focus) endSetup() {

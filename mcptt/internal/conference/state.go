@@ -34,10 +34,10 @@ type State struct {
 // Session is the part of a State that ends with the call's release. It is zero when there is no call.
 //
 // Users, Peers and the counters are an index of the seats in State.Parties, kept so that one answer
-// need not walk a call of thousands. A party with a seat is in exactly one of Users and Peers, and
-// counts in exactly one of Invited and Present; a party without one is in none. Whatever changes a
-// Seat must keep that true, because the participant limit, the caller's wait and the release go by
-// the counters alone.
+// need not walk a call of thousands. A party with a seat is in exactly one of Users and Peers. Each
+// peer and each user, however many devices they have here, counts in exactly one of Invited and
+// Present. That must stay true, because the participant limit, the caller's wait and the release go
+// by the counters alone: a caller's own second radio is not an answer.
 type Session struct {
 	Identity mcptt.SessionID `json:"identity"`
 	// Service is the identity that we assert to users.
@@ -46,17 +46,24 @@ type Session struct {
 	Type      mcptt.SessionType `json:"type"`
 	Broadcast bool              `json:"broadcast,omitempty"`
 	Initiator mcptt.UserID      `json:"initiator,omitempty"`
+	// InitiatorClient is the device with which Initiator started the call.
+	InitiatorClient mcptt.ClientID `json:"initiator_client,omitempty"`
 
 	// MaxUsers and MaxDuration are from the group document. Limit is TNG2 or TNG3, if one runs.
 	MaxUsers    int             `json:"max_users,omitempty"`
 	MaxDuration time.Duration   `json:"max_duration,omitempty"`
 	Limit       mcptt.TimerName `json:"limit,omitempty"`
 
-	// Users has the one leg of each user who has a seat, under the user's Key.
-	Users pmap.Map[string, mcptt.LegID] `json:"users,omitzero"`
+	// Reviewing says that timerReview runs.
+	Reviewing bool `json:"reviewing,omitempty"`
+
+	// Users has the legs of each user who has a seat, and Leavers the devices that have left or
+	// declined the call, both under the user's Key.
+	Users   pmap.Map[string, userLegs] `json:"users,omitzero"`
+	Leavers pmap.Map[string, []Device] `json:"leavers,omitzero"`
 	// Peers are the legs to other functions: the partner, or those of constituent groups.
 	Peers []mcptt.LegID `json:"peers,omitempty"`
-	// Invited counts the invitations that are open. Present counts the other seats, and
+	// Invited counts those who have nothing but open invitations. Present counts the others, and
 	// UsersPresent those of them that are not peers.
 	Invited      int `json:"invited,omitempty"`
 	Present      int `json:"present,omitempty"`
@@ -83,26 +90,25 @@ type Partner struct {
 	Speaker *mime.FloorRequest `json:"speaker,omitempty"`
 }
 
-// Seat is how a leg counts in its call.
-type Seat string
-
-// The seats. A leg that we have hung up has none.
-const (
-	noSeat      Seat = ""
-	seatInvited Seat = "invited"
-	seatCalling Seat = "calling"
-	seatJoined  Seat = "joined"
-)
-
 // Party is an INVITE dialog with a user or a peer.
 //
 // A Party in State.Parties is never changed, since earlier States point to it too: take a copy
-// with Focus.Party and keep it with Focus.Put. A user has at most one party with a seat, so that
-// nobody counts twice or is heard on two legs. Function is set exactly for a peer.
+// with Focus.Party and keep it with Focus.Put. A device has at most one party with a seat, so that
+// nobody is heard on two legs. Function is set exactly for a peer.
 type Party struct {
 	engine.Leg
-	Seat  Seat      `json:"seat,omitempty"`
+	Seat Seat `json:"seat,omitempty"`
+	Device
 	Alias mcptt.URI `json:"alias,omitempty"`
+	// HeldAlias is set if our own records showed Alias as the user's, so that we can tell when it is not.
+	HeldAlias engine.HeldAlias `json:"held_alias,omitzero"`
+	// Listed says that a document of ours had the user, and Joiner that they came in by the right to join.
+	Listed bool `json:"listed,omitempty"`
+	Joiner bool `json:"joiner,omitempty"`
+	// Affiliates is the implicit affiliation to store with our 200, so that a call that fails leaves none.
+	Affiliates *mcptt.Affiliation `json:"affiliates,omitempty"`
+	// Leased says that no log-on that we know of bounds that affiliation, so the call renews it.
+	Leased bool `json:"leased,omitempty"`
 	// Required is an invitation that the call waits for.
 	Required bool `json:"required,omitempty"`
 	// NoFloor turns down the implicit floor request of the first offer.
@@ -125,11 +131,11 @@ func (s *State) Live() bool { return s.Identity != "" }
 // Ended reports whether the call is released and its last leg closed.
 func (s State) Ended() bool { return !s.Live() && s.Parties.Len() == 0 }
 
-// Participants returns the users who are connected, in the order of their legs.
+// Participants returns the users who are connected, each once, in the order of their legs.
 func (s State) Participants() []mcptt.UserID {
 	var users []mcptt.UserID
 	for _, p := range s.Parties.All() {
-		if p.Seat == seatJoined && !p.isPeer() {
+		if p.Seat == seatJoined && !p.isPeer() && s.joined(p.User.Key()) == p {
 			users = append(users, p.User)
 		}
 	}

@@ -1,6 +1,8 @@
 package conference
 
 import (
+	"time"
+
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -21,8 +23,13 @@ type UserInvite struct {
 	current mcptt.Priority
 	grant   grant
 	party   *Party
-	// members are the affiliated ones besides the caller.
-	members  []mcptt.Member
+	// since is that of the caller's affiliation. implied is one that they get with the call, and
+	// leased says that no log-on bounds it.
+	since   time.Time
+	implied *mcptt.Affiliation
+	leased  bool
+	// members are the affiliated ones.
+	members  []Affiliate
 	invitees []Invitee
 }
 
@@ -137,10 +144,16 @@ func (u *UserInvite) ResourcePriorityEarned(step mcptt.Step) error {
 
 // Affiliated refuses a caller who is not affiliated.
 func (u *UserInvite) Affiliated(step mcptt.Step) error {
-	if affiliated, err := u.f.affiliated(u.caller, u.info.ClientID); err != nil || affiliated {
+	if affiliated, err := u.affiliated(); err != nil || affiliated {
 		return err
 	}
 	return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnNotAffiliated, "the user's client is not affiliated to the group")
+}
+
+func (u *UserInvite) affiliated() (bool, error) {
+	a, is, err := u.f.affiliation(u.caller, u.info.ClientID)
+	u.since = a.Since.UTC()
+	return is, err
 }
 
 // AffiliatedUnlessUrgent lets a priority call affiliate its caller, and needs any other caller to be affiliated.
@@ -165,18 +178,16 @@ func (u *UserInvite) MayJoinChat(step mcptt.Step) error {
 }
 
 // EnoughAffiliated refuses a call for which too few members, or not the right ones, are affiliated.
-func (u *UserInvite) EnoughAffiliated(step mcptt.Step) error {
-	members, err := u.f.Affiliated(u.doc)
-	if err != nil {
+func (u *UserInvite) EnoughAffiliated(step mcptt.Step) (err error) {
+	if u.members, err = u.f.Affiliated(u.doc); err != nil {
 		return err
 	}
-	u.members = Without(members, u.caller.user)
-	return enoughAffiliated(step, u.doc, u.caller.user, u.members)
+	return enoughAffiliated(step, u.doc, u.caller.user, Without(u.members, u.caller.user))
 }
 
 // HasRoom refuses a user for whom the call has no room. One who is in it has room (reading 25).
 func (u *UserInvite) HasRoom(step mcptt.Step) error {
-	if p := u.f.partyOf(u.caller.user.Key()); !u.f.full() || p != nil && p.Seat != seatInvited {
+	if !u.f.full() || u.f.present(u.caller.user) {
 		return nil
 	}
 	refusal := engine.Refuse(step, mcptt.StatusBusyHere, mcptt.WarnTooManyParticipants, "the call has as many participants as the group allows")

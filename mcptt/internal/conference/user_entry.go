@@ -1,34 +1,54 @@
 package conference
 
 import (
+	"slices"
+
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 )
 
 // This file holds the steps of a UserInvite that change the call.
 
-// AffiliateImplicitly affiliates a caller who is not yet affiliated (9.2.2.3.7).
+// AffiliateImplicitly affiliates a caller who is not yet affiliated (9.2.2.3.7), once they are
+// answered. The affiliation lasts as long as their log-on, or is leased if we do not know that.
 func (u *UserInvite) AffiliateImplicitly(mcptt.Step) error {
-	if affiliated, err := u.f.affiliated(u.caller, u.info.ClientID); err != nil || affiliated {
+	if affiliated, err := u.affiliated(); err != nil || affiliated {
 		return err
 	}
-	u.Update(mcptt.Put, mcptt.Affiliation{Group: u.caller.group, User: u.caller.user, Client: u.info.ClientID})
-	return nil
+	now, err := u.Now()
+	if err != nil {
+		return err
+	}
+	u.implied = &mcptt.Affiliation{Group: u.caller.group, User: u.caller.user, Client: u.info.ClientID, Expires: now.Add(engine.Lease)}
+	if u.leased = true; u.Env.Bindings == nil {
+		return nil
+	}
+	devices, err := u.Devices(u.caller.user)
+	if i := slices.IndexFunc(devices, func(b mcptt.Binding) bool { return engine.SameClient(b.Client, u.info.ClientID) }); i >= 0 {
+		u.implied.Expires, u.leased = devices[i].Expires.UTC(), false
+	}
+	return err
 }
 
 // KeepDialog opens the caller's leg (6.3.3.2.2).
 func (u *UserInvite) KeepDialog(mcptt.Step) error {
 	p, err := u.f.Incoming(u.req)
-	p.User, p.Alias, p.NoFloor = u.caller.user, u.info.CallingAlias, u.caller.member.ReceiveOnly
-	u.party = p
+	if err != nil {
+		return err
+	}
+	p.User, p.Client, p.Alias, p.NoFloor = u.caller.user, u.info.ClientID, u.info.CallingAlias, u.caller.member.ReceiveOnly
+	p.Listed, u.party = true, p
+	p.HeldAlias, err = u.HeldAlias(p.User, p.Alias)
 	return err
 }
 
 func (u *UserInvite) cause() Cause { return CauseOf(u.party.ID, u.caller.user, u.req, u.grant.alert) }
 
-// takeGrant gives the call the priority that the caller was granted, and notes what they were not.
+// takeGrant gives the call the priority that the caller was granted, and notes what they were not,
+// and their affiliation.
 func (u *UserInvite) takeGrant() (Raised, error) {
-	u.party.PendingInfo = u.grant.pendingInfo
+	p := u.party
+	p.PendingInfo, p.Since, p.Affiliates, p.Leased = u.grant.pendingInfo, u.since, u.implied, u.leased
 	return u.f.Raise(u.grant.priority, u.cause())
 }
 
@@ -38,7 +58,7 @@ func (u *UserInvite) OpenPrearranged(mcptt.Step) error {
 	if err := f.Open(u.doc, u.Env.Identities.Group); err != nil {
 		return err
 	}
-	f.Initiator, f.Broadcast = u.caller.user, u.info.Broadcast.IsTrue()
+	f.Initiator, f.InitiatorClient, f.Broadcast = u.caller.user, u.info.ClientID, u.info.Broadcast.IsTrue()
 	if _, err := u.takeGrant(); err != nil { // nobody is there to hear of it: the invitations state it
 		return err
 	}
@@ -58,7 +78,7 @@ func (u *UserInvite) ChooseInvitees(step mcptt.Step) error {
 	switch {
 	case f.Setup.Missing && !f.Setup.Proceed:
 		return Abandoned(step, mcptt.StatusTemporarilyUnavailable)
-	case len(constituents) == 0 && len(members) < max(f.Setup.Needed, 1):
+	case len(constituents) == 0 && f.newUsers(members) < max(f.Setup.Needed, 1):
 		return engine.Refuse(step, mcptt.StatusTemporarilyUnavailable, 0, "too few members can be invited")
 	}
 	u.invitees = append(members, constituents...)
@@ -87,7 +107,7 @@ func (u *UserInvite) CreateChat(step mcptt.Step) error {
 	return f.InviteAll(f.constituents(u.doc), u.cause())
 }
 
-// Enter seats a user who has passed every check, in place of any leg that they had, and answers them.
+// Enter seats a user who has passed every check, in place of any leg that their device had, and answers them.
 func (u *UserInvite) Enter(step mcptt.Step) error { return u.enter(step, 0) }
 
 // EnterExisting is Enter for a user who meant to start the call, and is warned that it exists.
@@ -101,7 +121,10 @@ func (u *UserInvite) enter(step mcptt.Step, warning mcptt.Warning) error {
 	if err != nil {
 		return err
 	}
-	if wasWaiting := f.hangUpOldLeg(u.caller.user); wasWaiting { // asking again is no way round the wait for members
+	p.Joiner = true
+	f.forgetLeaver(p)
+	f.stopAwaiting(p, true)
+	if wasWaiting := f.hangUpOldLeg(p.User, p.Client); wasWaiting { // asking again is no way round the wait for members
 		u.Decide(mcptt.Continue, step)
 		f.hold(p)
 	} else {
@@ -110,7 +133,7 @@ func (u *UserInvite) enter(step mcptt.Step, warning mcptt.Warning) error {
 		if err := f.AcceptInvite(step, p, Answer{Warning: warning}); err != nil {
 			return err
 		}
-		f.Setup.Joined = f.Setup.Leg != 0
+		f.Setup.Joined = f.Setup.Leg != 0 && f.Answers() > 0
 	}
 	return f.AnnouncePriority(raised)
 }

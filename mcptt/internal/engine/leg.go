@@ -78,8 +78,12 @@ type Leg struct {
 	// AnswerInAck says that our last 200 holds an offer, since the re-INVITE had none.
 	AnswerInAck bool `json:"answer_in_ack,omitempty"`
 	// Farewell is the body of the BYE that we still have to send.
-	Farewell *mime.Info      `json:"farewell,omitempty"`
-	Wait     mcptt.TimerName `json:"wait,omitempty"`
+	Farewell *mime.Info `json:"farewell,omitempty"`
+	// Parting is why that BYE is sent.
+	Parting Parting         `json:"parting,omitempty"`
+	Wait    mcptt.TimerName `json:"wait,omitempty"`
+	// Probe is the question whether the peer still knows the dialog.
+	Probe probeState `json:"probe,omitempty"`
 }
 
 // Active reports whether the leg is in its call or on the way in.
@@ -248,7 +252,7 @@ func (l *Leg) Request(r *Run, req *mcptt.Request) {
 }
 
 func (l *Leg) bye(r *Run) {
-	r.Send(l.ID, &mcptt.Request{Method: mcptt.MethodBye, URI: l.Target, Body: mime.Body{Info: l.Farewell}})
+	r.Send(l.ID, &mcptt.Request{Method: mcptt.MethodBye, URI: l.Target, Header: l.Parting.header(), Body: mime.Body{Info: l.Farewell}})
 	l.close(r)
 }
 

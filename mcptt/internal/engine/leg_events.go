@@ -45,6 +45,8 @@ type Outcome struct {
 	// Request is the peer's; for ReinviteAnswered it is ours, so that the role knows which one.
 	Request  *mcptt.Request
 	Response *mcptt.Response
+	// Parting is why the leg Ended.
+	Parting Parting
 }
 
 // Info returns the mcptt-info of the outcome's request, as it may be passed on.
@@ -123,7 +125,7 @@ func (l *Leg) end(r *Run, bye *mcptt.Request) Outcome {
 	if !active {
 		return Outcome{}
 	}
-	return Outcome{Kind: Ended, Request: bye}
+	return Outcome{Kind: Ended, Request: bye, Parting: partingIn(bye.Header)}
 }
 
 // giveUp sends BYE to a peer that has stopped answering.
@@ -133,7 +135,14 @@ func (l *Leg) giveUp(r *Run) Outcome {
 	if !active {
 		return Outcome{}
 	}
-	return Outcome{Kind: Ended}
+	return Outcome{Kind: Ended, Parting: Lost}
+}
+
+// withoutSpeech sends BYE to a peer that has taken the speech stream away, which is its way of leaving.
+func (l *Leg) withoutSpeech(r *Run) Outcome {
+	outcome := l.giveUp(r)
+	outcome.Parting = Left
+	return outcome
 }
 
 func (l *Leg) onAck(r *Run, ack *mcptt.Request) (Outcome, error) {
@@ -150,7 +159,7 @@ func (l *Leg) onAck(r *Run, ack *mcptt.Request) (Outcome, error) {
 	l.State = Up
 	if answer := ack.Body.SDP; l.AnswerInAck && answer != nil {
 		if !answer.Offers(r.Codec()) {
-			return l.giveUp(r), nil
+			return l.withoutSpeech(r), nil
 		}
 		if err := l.negotiated(r, l.Local, answer); err != nil {
 			return Outcome{}, err

@@ -52,14 +52,14 @@ func (l *Leg) free() bool {
 // sendQueued sends what waits for the dialog: the role's re-INVITE, or else a refresh that is due.
 // Whatever makes the dialog free calls it.
 func (l *Leg) sendQueued(r *Run) {
-	switch {
+	switch due := l.Session.Due || l.Probe != notProbing; {
 	case !l.free():
 		return
 	case l.Queued != nil:
 		l.Pending, l.Queued, l.Refreshing = l.Queued, nil, false
-	case l.Session.Due && l.Session.PeerUpdates:
+	case due && l.Session.PeerUpdates:
 		l.Pending, l.Refreshing = KeepRequest(&mcptt.Request{Method: mcptt.MethodUpdate, URI: l.Target}), true
-	case l.Session.Due:
+	case due:
 		l.Pending, l.Refreshing = KeepRequest(&mcptt.Request{Method: mcptt.MethodInvite, URI: l.Target}), true
 	default:
 		return
@@ -75,6 +75,9 @@ func (l *Leg) transmit(r *Run) {
 	req.Header = l.Session.appendRequest(l.withContact(req.Header), true)
 	if req.Method == mcptt.MethodInvite {
 		req.Body.SDP = l.offerIn(&req)
+	}
+	if l.Probe == probeWanted {
+		l.Probe = probeSent
 	}
 	r.Send(l.ID, &req)
 	l.wait(r, TimerAnswer, 2*TransactionTimeout) // longer than the peer may wait for its own next hop
@@ -93,6 +96,12 @@ func (l *Leg) onReinviteResponse(r *Run, resp *mcptt.Response) (Outcome, error) 
 		r.At(RFC4028, "10")
 	}
 	sent := l.Pending.Message
+	if l.Probe == probeSent {
+		if Unreachable(resp) {
+			return l.giveUp(r), nil
+		}
+		l.Probe = notProbing
+	}
 	switch {
 	case resp.Status.Provisional() && l.Refreshing:
 		return Outcome{}, nil
@@ -116,7 +125,7 @@ func (l *Leg) onReinviteResponse(r *Run, resp *mcptt.Response) (Outcome, error) 
 		if usable, err := l.changeAccepted(r, sent, resp); err != nil {
 			return Outcome{}, err
 		} else if !usable {
-			return l.giveUp(r), nil
+			return l.withoutSpeech(r), nil
 		}
 	case !l.Refreshing:
 	case sent.Method == mcptt.MethodUpdate && (resp.Status == mcptt.StatusMethodNotAllowed || resp.Status == statusNotImplemented):

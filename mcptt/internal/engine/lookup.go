@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcptt-go/engines/internal/sipsyntax"
@@ -62,9 +61,9 @@ func expired[R mcptt.Record](record R, now time.Time) bool {
 	return !at.IsZero() && !at.After(now)
 }
 
-var noRights mcptt.Profile
+var noProfile = mcptt.Profile{Disabled: true}
 
-// Profile returns a user's profile, or one without rights if they have none (reading 3).
+// Profile returns a user's profile, or a disabled one if they have none (reading 3).
 func (r *Run) Profile(user mcptt.UserID) (*mcptt.Profile, error) {
 	if r.Env.Profiles == nil {
 		return nil, Missing("Profiles")
@@ -72,7 +71,7 @@ func (r *Run) Profile(user mcptt.UserID) (*mcptt.Profile, error) {
 	profile, err := r.Env.Profiles.Profile(r.Ctx, user)
 	switch {
 	case errors.Is(err, mcptt.ErrNotFound), err == nil && profile == nil:
-		return &noRights, nil
+		return &noProfile, nil
 	case err != nil:
 		return nil, fmt.Errorf("looking up a profile: %w", err)
 	}
@@ -127,23 +126,6 @@ func (r *Run) Sender(step mcptt.Step, req *mcptt.Request) (mcptt.Binding, error)
 // maxAsserted bounds the look-ups that one request can cause. RFC 3325 allows two values.
 const maxAsserted = 8
 
-// Binding returns where a user is reached: their newest binding.
-func (r *Run) Binding(user mcptt.UserID) (mcptt.Binding, bool, error) {
-	if r.Env.Bindings == nil {
-		return mcptt.Binding{}, false, Missing("Bindings")
-	}
-	bindings, err := r.Env.Bindings.Bindings(r.Ctx, user)
-	if bindings, err = AllLive(r, bindings, err); len(bindings) == 0 {
-		return mcptt.Binding{}, false, err
-	}
-	return slices.MaxFunc(bindings, func(a, b mcptt.Binding) int {
-		if c := a.Since.Compare(b.Since); c != 0 {
-			return c
-		}
-		return strings.Compare(string(b.Public), string(a.Public))
-	}), true, nil
-}
-
 // Session returns what a session identity of ours stands for.
 func (r *Run) Session(identity mcptt.SessionID) (mcptt.Session, bool, error) {
 	if r.Env.Sessions == nil {
@@ -163,10 +145,9 @@ func (r *Run) UserAffiliations(user mcptt.UserID) ([]mcptt.Affiliation, error) {
 }
 
 // AffiliatedTo reports whether one of a user's affiliations is to the group (6.3.6).
-// The client counts only where both sides name one.
 func AffiliatedTo(affiliations []mcptt.Affiliation, group mcptt.GroupID, client mcptt.ClientID) bool {
 	return slices.ContainsFunc(affiliations, func(a mcptt.Affiliation) bool {
-		return a.Group.Equal(group) && (client == "" || a.Client == "" || strings.EqualFold(string(a.Client), string(client)))
+		return a.Group.Equal(group) && SameClient(a.Client, client)
 	})
 }
 

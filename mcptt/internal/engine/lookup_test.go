@@ -59,7 +59,7 @@ func TestLookupsTellAbsenceFromFailure(t *testing.T) {
 			return p.Allows(mcptt.AllowPrivateCall), err
 		},
 		"Groups":       func(r *engine.Run) (bool, error) { g, err := r.Group("g"); return g != nil, err },
-		"Bindings":     func(r *engine.Run) (bool, error) { _, found, err := r.Binding("u"); return found, err },
+		"Bindings":     func(r *engine.Run) (bool, error) { d, err := r.Devices("u"); return len(d) > 0, err },
 		"Sessions":     func(r *engine.Run) (bool, error) { _, found, err := r.Session("s"); return found, err },
 		"Affiliations": func(r *engine.Run) (bool, error) { a, err := r.UserAffiliations("u"); return len(a) > 0, err },
 		"Aliases":      func(r *engine.Run) (bool, error) { h, err := r.AliasHolders("a"); return len(h) > 0, err },
@@ -125,8 +125,9 @@ func TestLookupsFind(t *testing.T) {
 	sys.Store.Put(mcptt.Binding{Public: "sip:z@x", User: a.ID, Since: sys.Clock.Now()}, mcptt.Binding{Public: "sip:y@x", User: a.ID, Since: sys.Clock.Now()})
 	r := started(t, sys.Env)
 
-	newest, _, _ := r.Binding(a.ID)
-	require.EqualValues(t, "sip:y@x", newest.Public)
+	devices, _ := r.Devices(a.ID)
+	require.Len(t, devices, 3)
+	require.EqualValues(t, "sip:y@x", devices[0].Public)
 	holders, _ := r.AliasHolders(alias)
 	require.Equal(t, []mcptt.UserID{a.ID, b.ID}, holders)
 	holds, _ := r.HoldsAlias(a.ID, alias)

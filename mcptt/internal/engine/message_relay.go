@@ -9,6 +9,10 @@ import (
 type MessageRelay struct {
 	// Waiting is true until the request on FirstLeg has its final response.
 	Waiting bool `json:"waiting,omitempty"`
+	// Copies counts the further devices that got the MESSAGE, on the legs after the first one's,
+	// and Refusals how many of them all have refused it.
+	Copies   int `json:"copies,omitempty"`
+	Refusals int `json:"refusals,omitempty"`
 }
 
 const onwardLeg = mcptt.FirstLeg + 1
@@ -26,7 +30,15 @@ func (r *Run) RelayMessage(step mcptt.Step, req *mcptt.Request, toUser bool) (Me
 	return MessageRelay{Waiting: true}, nil
 }
 
-// Handle passes the final response back, or 408 if none comes, and returns its status.
+// Copy sends req to one more device of the user.
+func (m *MessageRelay) Copy(r *Run, req *mcptt.Request) {
+	m.Copies++
+	r.SendToUser(m.lastLeg(), req)
+}
+
+func (m *MessageRelay) lastLeg() mcptt.LegID { return onwardLeg + mcptt.LegID(m.Copies) }
+
+// Handle passes back the first 2xx, or else the last refusal, or 408 if neither comes, and returns its status.
 func (m *MessageRelay) Handle(r *Run, ev mcptt.Event) (mcptt.Status, error) {
 	resp := ev.Response
 	switch {
@@ -34,15 +46,19 @@ func (m *MessageRelay) Handle(r *Run, ev mcptt.Event) (mcptt.Status, error) {
 		resp = &mcptt.Response{Status: mcptt.StatusRequestTimeout}
 	case resp == nil:
 		return 0, r.Stray(ev)
-	case ev.Leg != onwardLeg || resp.Status.Provisional():
+	case ev.Leg < onwardLeg || ev.Leg > m.lastLeg() || resp.Status.Provisional():
+		return 0, nil
+	case !resp.Status.Success() && m.Refusals < m.Copies:
+		m.Refusals++
 		return 0, nil
 	}
 	r.At("RFC 3428", "7")
 	r.Respond(mcptt.FirstLeg, mcptt.MethodMessage, Relayed(resp))
 	r.StopTimer(relayTimer)
-	r.Closed(mcptt.FirstLeg)
-	r.Closed(onwardLeg)
-	m.Waiting = false
+	for leg := mcptt.FirstLeg; leg <= m.lastLeg(); leg++ {
+		r.Closed(leg)
+	}
+	*m = MessageRelay{}
 	return resp.Status, nil
 }
 

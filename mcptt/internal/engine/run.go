@@ -25,6 +25,7 @@ type Run struct {
 	now                time.Time
 	reserved, released []mcptt.LegID
 	reservedRoom       [2]mcptt.LegID
+	updatesRoom        [1]mcptt.Update
 }
 
 // Begin starts a run for a first request.
@@ -38,13 +39,13 @@ func (r *Run) Begin(ctx context.Context, env *mcptt.Env, req *mcptt.Request) err
 // Resume starts a run for a later event.
 func (r *Run) Resume(ctx context.Context, env *mcptt.Env, call mcptt.CallID, ev mcptt.Event) error {
 	set := 0
-	for _, is := range [...]bool{ev.Request != nil, ev.Response != nil, ev.Timer.Name != "", ev.Control != nil} {
+	for _, is := range [...]bool{ev.Request != nil, ev.Response != nil, ev.Timer.Name != "", ev.Control != nil, ev.Change != nil, ev.Release != nil} {
 		if is {
 			set++
 		}
 	}
 	if set != 1 {
-		return errors.New("mcptt: an Event needs exactly one of Request, Response, Timer and Control")
+		return errors.New("mcptt: an Event needs exactly one of Request, Response, Timer, Control, Change and Release")
 	}
 	r.request, r.Decision.Leg = ev.Request, LegOf(ev)
 	return r.Start(ctx, env, call)
@@ -139,6 +140,13 @@ func (r *Run) Reply(leg mcptt.LegID, method mcptt.Method, status mcptt.Status) {
 	r.Respond(leg, method, &mcptt.Response{Status: status})
 }
 
+// AnswerFirst answers the event's request ahead of all that the run has sent, which may hang its leg up.
+func (r *Run) AnswerFirst(ev mcptt.Event, status mcptt.Status) {
+	answer := mcptt.Outgoing{Leg: ev.Leg, Response: &mcptt.Response{Status: status, Method: ev.Request.Method}}
+	r.Decision.Send = slices.Insert(r.Decision.Send, 0, answer)
+	r.Decision.Action, r.Decision.Status = mcptt.Reject, status
+}
+
 // Signal sends a control message over a pre-established session.
 func (r *Run) Signal(leg mcptt.LegID, c mcptt.Control) {
 	r.Decision.Send = append(r.Decision.Send, mcptt.Outgoing{Leg: leg, Control: &c})
@@ -158,6 +166,9 @@ func (r *Run) Stray(ev mcptt.Event) error {
 
 // Update writes to a store.
 func (r *Run) Update(op mcptt.Op, record mcptt.Record) {
+	if r.Decision.Updates == nil {
+		r.Decision.Updates = r.updatesRoom[:0]
+	}
 	r.Decision.Updates = append(r.Decision.Updates, mcptt.Update{Op: op, Record: record})
 }
 

@@ -1,0 +1,123 @@
+package participating
+
+import (
+	"slices"
+
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// branch is an INVITE to one more device of the called user. The branches and the Client leg are
+// equals: whichever has an event changes places with Client, so that all other code knows one leg.
+// There are branches only while Client is Inviting.
+type branch struct {
+	Leg    engine.Leg `json:"leg"`
+	Device device     `json:"device"`
+}
+
+// ring invites a device on demand.
+func (s *state) ring(r *engine.Run, to device, header mcptt.Header, body mime.Body) (err error) {
+	if s.Client.Active() {
+		s.Branches = append(slices.Clip(s.Branches), branch{s.Client, s.Device})
+	} else {
+		s.drain(s.Client)
+	}
+	s.Device = to
+	s.Client = engine.Leg{ID: s.newLeg(), Contact: engine.FocusContact(s.Call.Identity), User: s.User, KeepDirection: s.Network.KeepDirection}
+	s.Client.Session.Interval = s.Network.Session.Interval
+	if body.SDP, err = s.Client.RelayedOffer(r, s.Network.Remote); err != nil {
+		return err
+	}
+	s.Client.Invite(r, &mcptt.Request{URI: mcptt.URI(to.Public), Header: header, Body: body}, true)
+	return nil
+}
+
+// ringAgain offers the device, in a new dialog, the call that offer did not bring to it.
+func (s *state) ringAgain(r *engine.Run, offer *mcptt.Request) error {
+	header := engine.Copy(nil, offer.Header, "Accept-Contact", "Reject-Contact", "Resource-Priority",
+		"P-Asserted-Identity", "P-Asserted-Service", "Answer-Mode", "Priv-Answer-Mode")
+	return s.ring(r, s.Device, append(header, dialogExtensions), offer.Body)
+}
+
+// turnTo makes the branch on a leg the Client leg, if there is one.
+func (s *state) turnTo(leg mcptt.LegID) {
+	if i := slices.IndexFunc(s.Branches, func(b branch) bool { return b.Leg.ID == leg }); i >= 0 {
+		s.Branches = slices.Clone(s.Branches)
+		b := &s.Branches[i]
+		s.Client, s.Device, b.Leg, b.Device = b.Leg, b.Device, s.Client, s.Device
+	}
+}
+
+// ringsElsewhere puts a branch in the place of a Client leg that is over, and reports whether there was one.
+func (s *state) ringsElsewhere() bool {
+	if len(s.Branches) == 0 {
+		return false
+	}
+	s.drain(s.Client)
+	next := s.Branches[0]
+	if s.Client, s.Device, s.Branches = next.Leg, next.Device, s.Branches[1:]; len(s.Branches) == 0 {
+		s.Branches = nil
+	}
+	return true
+}
+
+// stopRinging cancels the branches. farewell is for a device whose 200 crosses that.
+func (s *state) stopRinging(r *engine.Run, farewell *mime.Info) {
+	for _, b := range s.Branches {
+		b.Leg.HangUp(r, farewell)
+		s.drain(b.Leg)
+	}
+	s.Branches = nil
+}
+
+// deviceRefused refuses the call once no device may answer any more, with the most telling of
+// their refusals. A 6xx or a forwarding speaks for all of them.
+func (s *state) deviceRefused(r *engine.Run, resp *mcptt.Response) {
+	forAll := resp.Status/100 == 6 || resp.Header.HasWarning(mcptt.WarnForwarded)
+	if best := s.Call.Refusal; best != nil && !forAll && !tellsMore(resp, best.Message) {
+		resp = best.Message
+	}
+	if forAll || !s.ringsElsewhere() {
+		s.calleeRefused(r, resp)
+		return
+	}
+	kept := fromClient(r, resp)
+	kept.Status, kept.Reason = resp.Status, "" // Unreachable needs the status as it came
+	s.Call.Refusal = engine.KeepResponse(kept)
+}
+
+// tellsMore prefers what a device said to the news that another could not be reached.
+func tellsMore(a, b *mcptt.Response) bool {
+	if reached := !engine.Unreachable(a); reached == engine.Unreachable(b) {
+		return reached
+	}
+	return engine.Better(a.Status, b.Status)
+}
+
+// offerOverSession returns the re-INVITE that is offering a call over the pre-established session, or nil.
+func (s *state) offerOverSession() *mcptt.Request {
+	if !s.preEstablished() || s.Network.State != engine.Invited {
+		return nil
+	}
+	for _, kept := range [...]*engine.Kept[*mcptt.Request]{s.Client.Queued, s.Client.Pending} {
+		if kept != nil && calledUser(kept.Message) != "" {
+			return kept.Message
+		}
+	}
+	return nil
+}
+
+// clientEnded takes the end of the Client leg. offer is what offerOverSession returned before that.
+func (s *state) clientEnded(r *engine.Run, offer *mcptt.Request, why engine.Parting, farewell *mime.Info) error {
+	s.endDoubt(r)
+	switch {
+	case offer != nil && s.Device.Public != "":
+		r.At(s.Call.Clause, "on-demand")
+		s.closeSession(r)
+		return s.ringAgain(r, offer)
+	case !s.ringsElsewhere():
+		s.clientGone(r, why, farewell)
+	}
+	return nil
+}
