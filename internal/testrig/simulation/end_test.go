@@ -87,11 +87,14 @@ func (w *world) quiet() bool {
 func (w *world) checkCallsGone() {
 	for _, s := range w.systems {
 		for _, r := range s.Store.Records() {
-			switch r.(type) {
+			switch r := r.(type) {
 			case mcptt.PrivateEmergency:
 				w.violate(checkEmergency, "%+v", r)
 			case mcptt.Participation:
-				w.violate(checkParticipant, "%+v", r)
+				// An idle pre-established session stays listed.
+				if _, err := s.Store.Load(ctx, r.Call); err != nil || r.Group != "" || r.Peer != "" {
+					w.violate(checkParticipant, "%+v", r)
+				}
 			}
 		}
 	}
