@@ -62,6 +62,12 @@ const (
 	StatusDecline                  Status = 603
 )
 
+// The digest challenges, which a client answers.
+const (
+	StatusUnauthorized                Status = 401
+	StatusProxyAuthenticationRequired Status = 407
+)
+
 var statusTexts = map[Status]string{
 	StatusTrying:                   "Trying",
 	StatusRinging:                  "Ringing",
@@ -97,6 +103,9 @@ var statusTexts = map[Status]string{
 	StatusMessageTooLarge:          "Message Too Large",
 	StatusBusyEverywhere:           "Busy Everywhere",
 	StatusDecline:                  "Decline",
+
+	StatusUnauthorized:                "Unauthorized",
+	StatusProxyAuthenticationRequired: "Proxy Authentication Required",
 }
 
 // Text returns the usual reason phrase, or "" for a code that is not listed here.

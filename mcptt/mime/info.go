@@ -111,7 +111,7 @@ type RequestType string
 const (
 	TransferRequest          RequestType = "transfer-private-call-request"
 	ForwardRequest           RequestType = "forward-private-call-request"
-	aliasStatusRequest       RequestType = "functional-alias-status-determination"
+	AliasStatusRequest       RequestType = "functional-alias-status-determination"
 	callBackRequest          RequestType = "private-call-call-back-request"
 	callBackCancelRequest    RequestType = "private-call-call-back-cancel-request"
 	groupSelectionRequest    RequestType = "group-selection-change-request"

@@ -109,7 +109,7 @@ var (
 	readAmbientType      = oneOf(RemoteInitiated, LocallyInitiated)
 	readReleaseReason    = oneOf(NotSelected, KeyAuthenticationFailed, PrivateCallExpiry, AdministratorAction,
 		CallForListenedTo, CallByListenedTo)
-	readRequestType = oneOf(TransferRequest, ForwardRequest, aliasStatusRequest, callBackRequest, callBackCancelRequest,
+	readRequestType = oneOf(TransferRequest, ForwardRequest, AliasStatusRequest, callBackRequest, callBackCancelRequest,
 		groupSelectionRequest, remoteGroupCallRequest, remotePrivateCallRequest, forwardSettingsRequest,
 		forwardSettingsResponse, aliasGroupBindingRequest)
 	readResponseType = oneOf(TransferResponse, ForwardResponse, callBackResponse, callBackCancelResponse,

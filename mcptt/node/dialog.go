@@ -62,6 +62,9 @@ func outgoingDialog(req *mcptt.Request, callID, tag string, side Side) *dialog {
 		from = "sip:anonymous@anonymous.invalid"
 	}
 	to := "<" + string(req.URI) + ">"
+	if req.Method == mcptt.MethodRegister {
+		to = "<" + from + ">"
+	}
 	return &dialog{CallID: callID, Local: "<" + from + ">;tag=" + tag, LocalTag: tag, Remote: to, First: to, Side: side}
 }
 
@@ -82,7 +85,7 @@ func (d *dialog) join(resp *mcptt.Response, e envelope) {
 func (d *dialog) request(req *mcptt.Request) *mcptt.Request {
 	to, routes, seq := d.Remote, d.Routes, d.InviteSeq
 	switch first := d.First != ""; {
-	case first && (req.Method == mcptt.MethodCancel || req.Method == mcptt.MethodInvite || d.LocalSeq == 0):
+	case first && (req.Method == mcptt.MethodCancel || repeatsFirst(req) || d.LocalSeq == 0):
 		to, routes = d.First, nil
 	case first && d.RemoteTag == "", d.CallID == "":
 		return nil
@@ -108,6 +111,12 @@ func (d *dialog) request(req *mcptt.Request) *mcptt.Request {
 		out.Header = append(out.Header, mcptt.Field{Name: "Supported", Value: "100rel"})
 	}
 	return &out
+}
+
+// repeatsFirst reports whether a request, on a leg that has no dialog, is its first one over again.
+func repeatsFirst(req *mcptt.Request) bool {
+	return req.Method == mcptt.MethodInvite || req.Method == mcptt.MethodRegister ||
+		req.Header.Get("Authorization") != "" || req.Header.Get("Proxy-Authorization") != ""
 }
 
 // responseMatters is false for requests whose responses no engine looks at.

@@ -203,7 +203,7 @@ func (t *turn) response(resp *mcptt.Response, e envelope, leg mcptt.LegID, from 
 		d.stopAwaiting(e.method)
 	}
 	switch {
-	case d.First == "":
+	case d.First == "", e.method == mcptt.MethodRegister: // a REGISTER opens no dialog
 	case resp.Status.Success():
 		d.join(resp, e)
 		d.First = ""
