@@ -5,11 +5,15 @@ import (
 	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
+	"log/slog"
+	"net/http"
 	"os"
 	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/host/oidc"
 )
 
 // tokenFile stands in for an identity management server. It is keyed by digest, so that the
@@ -47,6 +51,43 @@ func (t tokenFile) VerifyToken(_ context.Context, presented mcptt.PresentedToken
 	return mcptt.TokenClaims{}, mcptt.ErrTokenRejected
 }
 
+// issuer is a real identity management server.
+type issuer struct {
+	oidc.Config
+	ca string
+}
+
+func (i issuer) verifier(log *slog.Logger) (mcptt.TokenVerifier, error) {
+	if i.ca != "" {
+		pool, err := loadAuthorities(i.ca)
+		if err != nil {
+			return nil, fmt.Errorf("-issuer-ca: %w", err)
+		}
+		transport := http.DefaultTransport.(*http.Transport).Clone()
+		transport.TLSClientConfig = &tls.Config{RootCAs: pool, MinVersion: tls.VersionTLS12}
+		i.Transport = transport
+	}
+	v, err := oidc.New(i.Config)
+	if err != nil {
+		return nil, fmt.Errorf("-issuer: %w", err)
+	}
+	return explaining{v, log}, nil
+}
+
+// explaining logs why a token was refused, which neither the client nor the Decision is told.
+type explaining struct {
+	*oidc.Verifier
+	log *slog.Logger
+}
+
+func (e explaining) VerifyToken(ctx context.Context, presented mcptt.PresentedToken) (mcptt.TokenClaims, error) {
+	claims, err := e.Verifier.VerifyToken(ctx, presented)
+	if errors.Is(err, mcptt.ErrTokenRejected) {
+		e.log.Info("a token is refused", "public", presented.Public, "cause", err)
+	}
+	return claims, err
+}
+
 type tlsFiles struct{ cert, key, ca string }
 
 // load returns nil if no file is named.
@@ -62,14 +103,22 @@ func (f tlsFiles) load() (*tls.Config, error) {
 	if f.ca == "" {
 		return c, nil
 	}
-	pem, err := os.ReadFile(f.ca)
+	pool, err := loadAuthorities(f.ca)
 	if err != nil {
 		return nil, fmt.Errorf("-tls-ca: %w", err)
 	}
-	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("-tls-ca: %s holds no certificate", f.ca)
-	}
 	c.RootCAs, c.ClientCAs, c.ClientAuth = pool, pool, tls.RequireAndVerifyClientCert
 	return c, nil
+}
+
+func loadAuthorities(path string) (*x509.CertPool, error) {
+	pem, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s holds no certificate", path)
+	}
+	return pool, nil
 }

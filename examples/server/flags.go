@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/host/oidc"
 	"github.com/mcptt-go/engines/mcptt/host/sipgohost"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
@@ -21,6 +22,7 @@ type options struct {
 	roles                          []node.Role
 	host                           sipgohost.Config
 	tls                            tlsFiles
+	issuer                         issuer
 	drain                          time.Duration
 	level                          slog.Level
 }
@@ -34,6 +36,12 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	f.StringVar(&o.config, "config", "", "the deployment's `folder` (default: the built-in sample)")
 	f.Func("roles", "a `list` of participating, controlling and non-controlling (default: all)", eachOf(o.addRole))
 	f.StringVar(&o.tokens, "tokens", "", "a `file` of access tokens, for trials: a token and an MCPTT ID on each line")
+	f.StringVar(&o.issuer.Issuer, "issuer", "", "accept the access tokens of the OpenID Connect issuer at this `URL`")
+	f.StringVar(&o.issuer.Audience, "audience", "", "this server's `name` in the aud of those tokens")
+	f.StringVar(&o.issuer.Scope, "scope", "", "the `scope` that they must have (default: "+oidc.DefaultScope+")")
+	f.StringVar(&o.issuer.Claim, "id-claim", "", "the `claim` that holds the MCPTT ID (default: "+oidc.DefaultClaim+")")
+	f.StringVar(&o.issuer.KeySet, "issuer-keys", "", "the `URL` of the issuer's key set (default: from its discovery document)")
+	f.StringVar(&o.issuer.ca, "issuer-ca", "", "a PEM `file` of authorities for the issuer (default: the system's)")
 	f.StringVar(&o.redis, "redis", "", "keep state in Redis: one `address`, a redis:// URL, or several addresses of a cluster")
 
 	listenerFlags(f, "", "the SIP core", "127.0.0.1:5060", &o.host.Listen)
@@ -62,6 +70,12 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 		err = fmt.Errorf("unexpected argument %q", f.Arg(0))
 	case o.pprof && o.metrics == "":
 		err = errors.New("-pprof needs -metrics")
+	case o.issuer.Issuer != "" && o.tokens != "":
+		err = errors.New("give -issuer or -tokens, not both")
+	case o.issuer.Issuer == "" && o.issuer.Audience+o.issuer.Scope+o.issuer.Claim+o.issuer.KeySet+o.issuer.ca != "":
+		err = errors.New("-audience, -scope, -id-claim, -issuer-keys and -issuer-ca need -issuer")
+	case o.issuer.Issuer != "" && o.issuer.Audience == "":
+		err = errors.New("-issuer needs -audience")
 	default:
 		return o, nil
 	}

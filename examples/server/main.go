@@ -52,6 +52,11 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	}
 	env := docs.env()
 	env.Media = mcptt.PassThrough{}
+	if o.issuer.Issuer != "" {
+		if env.Tokens, err = o.issuer.verifier(log); err != nil {
+			return err
+		}
+	}
 	if o.host.TLS, err = o.tls.load(); err != nil {
 		return err
 	}
@@ -94,7 +99,7 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	}
 	log.Warn("this server carries no audio and controls no floor: its media plane passes addresses through")
 	if env.Tokens == nil {
-		log.Info("without -tokens nobody can be authorised: only the deployment's own bindings count")
+		log.Info("without -issuer or -tokens nobody can be authorised: only the deployment's own bindings count")
 	}
 	log.Info("listening", listening...)
 

@@ -13,9 +13,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-go/engines/internal/testrig/oidctest"
 	"github.com/mcptt-go/engines/internal/testrig/rawsip"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/host/sipgohost"
+	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
 // core is the SIP core, with all users behind it.
@@ -72,6 +74,28 @@ func TestPublishThenCall(t *testing.T) {
 	c.hangUp(s, ok)
 	s.logs(`msg=decided .*clause=7.3.3 step=bind`)
 	assert.NotRegexp(t, "sesame|guessed", s.output())
+}
+
+func TestTokensOfAnIssuer(t *testing.T) {
+	t.Parallel()
+	c, key := newCore(t), oidctest.NewKey(t, "1")
+	idms := oidctest.New(t, key.Public())
+	idms.Down.Store(true)
+	s := c.server("-issuer", idms.URL, "-audience", oidctest.Audience)
+	claims := idms.Claims(string(rawsip.User("offline")))
+	token := key.Sign(claims)
+	logOn := func(token string) mcptt.Status {
+		return c.ask(s, c.Publish("offline", mime.Token(token), mcptt.AnswerAuto)).Status
+	}
+	assert.EqualValues(t, 500, logOn(token), "an issuer that is down refuses nobody")
+
+	idms.Down.Store(false)
+	claims["aud"] = "another server"
+	assert.EqualValues(t, 403, logOn(key.Sign(claims)))
+	s.logs("a token is refused.*another audience")
+	require.EqualValues(t, 200, logOn(token))
+	c.call(s, "offline")
+	assert.NotContains(t, s.output(), token[:20])
 }
 
 func TestWithoutTokensNobodyIsAuthorised(t *testing.T) {
@@ -163,6 +187,11 @@ func TestBadArgumentsNameTheirCause(t *testing.T) {
 		"-tls-cert and -tls-key":        {"-tls-ca", writeFile(t, "")},
 		":2: expected a token":          {"-tokens", writeFile(t, "\nsecret")},
 		":2: this token":                {"-tokens", writeFile(t, "secret sip:a@b\nsecret sip:c@d")},
+		"-issuer needs -audience":       {"-issuer", "https://127.0.0.1:1"},
+		"not both":                      {"-issuer", "https://127.0.0.1:1", "-tokens", "file"},
+		"need -issuer":                  {"-audience", "us"},
+		"is not an https URL":           {"-issuer", "idms", "-audience", "us"},
+		"holds no certificate":          {"-issuer", "https://127.0.0.1:1", "-audience", "us", "-issuer-ca", writeFile(t, "")},
 		"not a valid redis://":          {"-redis", "redis://:secret@127.0.0.1:x"},
 	} {
 		p := launch(t, args...)
