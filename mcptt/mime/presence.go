@@ -1,6 +1,8 @@
 package mime
 
 import (
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcptt-go/engines/internal/xmlscan"
@@ -16,6 +18,9 @@ type Presence struct {
 	PublicationID string
 	// AliasPublicationID (p-id-fa) does so for functional aliases.
 	AliasPublicationID string
+	// OtherNamespace is set for a document that has no element of MCPTT's but some of another
+	// extension's, such as MCVideo's. It is the URN of that extension, whose content is not kept.
+	OtherNamespace string
 }
 
 // Tuple is the state of one client, or of one user in a document about a group or alias.
@@ -98,7 +103,27 @@ func decodePresence(doc document) (*Presence, error) {
 		}
 		p.Tuples = append(p.Tuples, tuple)
 	}
+	if r.err == nil && p.saysNothing() {
+		p.OtherNamespace = otherNamespace(r.root)
+	}
 	return p, r.err
+}
+
+func (p *Presence) saysNothing() bool {
+	return p.PublicationID == "" && p.AliasPublicationID == "" &&
+		!slices.ContainsFunc(p.Tuples, func(t Tuple) bool { return len(t.Affiliations)+len(t.Aliases) > 0 })
+}
+
+func otherNamespace(e *xmlscan.Element) string {
+	if strings.HasPrefix(e.Space, "urn:") && e.Space != presenceSpace && e.Space != affiliationSpace && e.Space != aliasSpace {
+		return e.Space
+	}
+	for _, child := range e.Children {
+		if space := otherNamespace(child); space != "" {
+			return space
+		}
+	}
+	return ""
 }
 
 // takeOver looks for take-over in e. We could not confirm whose child it is, so it counts for
@@ -148,6 +173,9 @@ func (p *Presence) appendTo(dst []byte) []byte {
 	}
 	dst = appendElement(dst, "mcpttPI10:p-id", p.PublicationID)
 	dst = appendElement(dst, "mcpttPIFA10:p-id-fa", p.AliasPublicationID)
+	if p.OtherNamespace != "" {
+		dst = append(appendAttr(append(dst, "<extension"...), "xmlns", p.OtherNamespace), "/>"...)
+	}
 	return append(dst, "</presence>"...)
 }
 

@@ -12,8 +12,9 @@ import (
 )
 
 // Affiliate serves a presence PUBLISH that lists all the groups which the sender's client wants
-// to be affiliated to (clause 9.2). Expires: 0 ends them all. One group that cannot be granted
-// refuses the whole request, and nothing changes.
+// to be affiliated to (clause 9.2). Expires: 0 ends them all. A group that cannot be granted is
+// left out, and the Decision and the 200 say why. Only a request that would be granted nothing and
+// change nothing is refused.
 //
 // It needs Env's Clock, IDs, Profiles, Groups, Bindings and Affiliations. Two clients of one user
 // that publish at the same moment can pass N2 together, unless the host serialises on the user.
@@ -30,12 +31,13 @@ var affiliationSteps = engine.Steps[*affiliation]{
 	{Step: "expires", Do: (*affiliation).notTooBrief},
 	{Step: engine.StepBody, Do: (*affiliation).readTuples},
 	{Step: "own", Do: (*affiliation).tuplesAreTheSenders},
+	{Step: "stored", Do: (*affiliation).findBindings},
 	{Step: "stored", Do: (*affiliation).findStored},
-	{Step: "refresh", Do: (*affiliation).refreshIfAsked},
 	{Step: engine.StepBody, Do: (*affiliation).readWanted},
-	{Step: "n2", Do: (*affiliation).withinN2},
-	{Step: "expires", Do: (*affiliation).expireWithClient},
-	{Step: "group", Do: (*affiliation).eligibleForAll}, // with member
+	{Step: "profile", Do: (*affiliation).userEnabled},
+	{Step: "refresh", Do: (*affiliation).refreshIfAsked},
+	{Step: "group", Do: (*affiliation).keepEligible}, // with member
+	{Step: "n2", Do: (*affiliation).trimToN2},
 	{Step: "deaffiliate", Do: (*affiliation).dropUnwanted},
 	{Step: "affiliate", Do: (*affiliation).grantWanted},
 }
@@ -45,7 +47,8 @@ type affiliation struct {
 	presence
 	// own and others part the user's stored affiliations: the sending client's, and the rest.
 	own, others []mcptt.Affiliation
-	wanted      groupSet
+	// wanted is in the order of the document. It loses each group that is left out.
+	wanted []mcptt.GroupID
 }
 
 // groupSet holds groups by their keys.
@@ -65,7 +68,7 @@ func affiliate(r *engine.Run, req *mcptt.Request) error {
 func (a *affiliation) findStored(mcptt.Step) error {
 	all, err := a.UserAffiliations(a.sender.User)
 	for _, stored := range all {
-		if sameClient(stored.Client, a.sender.Client) {
+		if slices.Contains(holdersOf(stored.Client, a.bindings), a.sender) {
 			a.own = append(a.own, stored)
 		} else {
 			a.others = append(a.others, stored)
@@ -79,75 +82,100 @@ func (a *affiliation) refreshIfAsked(step mcptt.Step) error {
 }
 
 func (a *affiliation) readWanted(step mcptt.Step) error {
-	a.wanted = groupSet{}
+	seen := map[string]bool{}
 	for _, tuple := range a.tuples {
 		for _, listed := range tuple.Affiliations {
 			if !listed.Group.Valid() {
 				return engine.Refuse(step, mcptt.StatusBadRequest, 0, "an <affiliation> names no group")
 			}
-			if listed.Status != mime.Deaffiliating && listed.Status != mime.Deaffiliated {
-				a.wanted[listed.Group.Key()] = mcptt.GroupID(listed.Group)
+			if key := listed.Group.Key(); !seen[key] && listed.Status != mime.Deaffiliating && listed.Status != mime.Deaffiliated {
+				seen[key], a.wanted = true, append(a.wanted, mcptt.GroupID(listed.Group))
 			}
 		}
 	}
 	return nil
 }
 
-// withinN2 counts each group once over all the user's clients. A user who is already above
-// the limit may keep or drop groups, but not add one.
-func (a *affiliation) withinN2(step mcptt.Step) error {
-	profile, err := a.Profile(a.sender.User)
-	if err != nil {
-		return err
+// userEnabled lets anybody leave their groups.
+func (a *affiliation) userEnabled(step mcptt.Step) error {
+	if len(a.wanted) == 0 && !a.refreshes() {
+		return nil
 	}
-	own, others := groupsOf(a.own), groupsOf(a.others)
-	total, adds := len(others), false
-	for key := range a.wanted {
-		if others[key] == "" {
-			total++
-			adds = adds || own[key] == ""
-		}
-	}
-	if adds && profile.MaxAffiliations > 0 && total > profile.MaxAffiliations {
-		return engine.Refuse(step, mcptt.StatusBusyHere, mcptt.WarnTooManyAffiliations, "the user would be affiliated to more groups than N2")
-	}
-	return nil
+	return a.notSuspended(step, 0)
 }
 
-func (a *affiliation) expireWithClient(mcptt.Step) (err error) {
-	a.until, err = authorisedUntil(a.Run, a.sender, a.sender.Client)
-	return err
-}
-
-func (a *affiliation) eligibleForAll(mcptt.Step) error {
-	for _, key := range a.wanted.keys() {
-		if err := eligible(a.Run, a.sender.User, a.wanted[key]); err != nil {
+// keepWanted leaves out each group that check refuses.
+func (a *affiliation) keepWanted(check func(mcptt.GroupID) error) error {
+	var kept []mcptt.GroupID
+	for _, group := range a.wanted {
+		granted, err := a.grants(mcptt.URI(group), check(group))
+		if err != nil {
 			return err
 		}
+		if granted {
+			kept = append(kept, group)
+		}
 	}
+	a.wanted = kept
 	return nil
+}
+
+func (a *affiliation) keepEligible(mcptt.Step) error {
+	return a.keepWanted(func(group mcptt.GroupID) error { return eligible(a.Run, a.sender.User, group) })
+}
+
+// trimToN2 counts each group once over all the user's clients. Those that are held already come
+// first, even above the limit, and then the others in the order of the document.
+func (a *affiliation) trimToN2(step mcptt.Step) error {
+	counted, own := groupsOf(a.others), groupsOf(a.own)
+	for _, group := range a.wanted {
+		if key := group.Key(); own[key] != "" {
+			counted[key] = group
+		}
+	}
+	return a.keepWanted(func(group mcptt.GroupID) error {
+		if most := a.profile.MaxAffiliations; most > 0 && len(counted) >= most && counted[group.Key()] == "" {
+			refusal := engine.Refuse(step, mcptt.StatusBusyHere, mcptt.WarnTooManyAffiliations, string(group)+" would be one group more than N2")
+			refusal.Needs = "MaxAffiliationsN2"
+			return refusal
+		}
+		counted[group.Key()] = group
+		return nil
+	})
 }
 
 // dropUnwanted also drops a record that names the client in another way, since a Put would not
-// replace it. It accepts a request that wants no group.
+// replace it. It answers a request that is left with no group.
 func (a *affiliation) dropUnwanted(step mcptt.Step) error {
 	for _, stored := range a.own {
-		if _, stays := a.wanted[stored.Group.Key()]; !stays || stored.Client != a.sender.Client {
+		if !slices.ContainsFunc(a.wanted, stored.Group.Equal) || stored.Client != a.sender.Client {
 			a.Update(mcptt.Delete, stored)
 		}
 	}
 	if len(a.wanted) == 0 {
-		return a.acceptPublish(step, nil)
+		return a.acceptGranted(step, nil)
 	}
 	return nil
 }
 
+// grantWanted keeps the age of what is only published again, so that a device is not invited
+// back into a call that it has left.
 func (a *affiliation) grantWanted(step mcptt.Step) error {
-	keys := a.wanted.keys()
-	for _, key := range keys {
-		a.Update(mcptt.Put, mcptt.Affiliation{Group: a.wanted[key], User: a.sender.User, Client: a.sender.Client, Expires: a.until})
+	now, err := a.Now()
+	if err != nil {
+		return err
 	}
-	return a.acceptPublish(step, keys)
+	var keys []string
+	until := lastExpiry(holdersOf(a.sender.Client, a.bindings))
+	for _, group := range a.wanted {
+		granted := mcptt.Affiliation{Group: group, User: a.sender.User, Client: a.sender.Client, Since: now, Expires: until}
+		if i := slices.IndexFunc(a.own, func(held mcptt.Affiliation) bool { return held.Group.Equal(group) }); i >= 0 {
+			granted.Since = a.own[i].Since
+		}
+		a.Update(mcptt.Put, granted)
+		keys = append(keys, group.Key())
+	}
+	return a.acceptGranted(step, keys)
 }
 
 func groupsOf(affiliations []mcptt.Affiliation) groupSet {
@@ -178,11 +206,10 @@ func eligible(r *engine.Run, user mcptt.UserID, id mcptt.GroupID) error {
 // affiliateImplicitly affiliates a newly authorised client to the groups that its profile lists
 // (9.2.2.2.15). The client did not ask, so a group that cannot be granted is passed over.
 func (a *authorisation) affiliateImplicitly(mcptt.Step) error {
-	if _, renewal := a.renewedBinding(); renewal {
+	if !a.newLogOn {
 		return nil
 	}
 	groups, most := groupsOf(a.affiliations), a.profile.MaxAffiliations
-	until, _ := boundUntil(a.userBindings(), a.sender.Client)
 	for _, group := range a.profile.ImplicitAffiliations {
 		full := most > 0 && len(groups) >= most && groups[group.Key()] == ""
 		if full || engine.AffiliatedTo(a.affiliations, group, a.sender.Client) {
@@ -192,7 +219,7 @@ func (a *authorisation) affiliateImplicitly(mcptt.Step) error {
 		switch err := eligible(a.Run, a.sender.User, group); {
 		case err == nil:
 			groups[group.Key()] = group
-			a.Update(mcptt.Put, mcptt.Affiliation{Group: group, User: a.sender.User, Client: a.sender.Client, Expires: until})
+			a.Update(mcptt.Put, mcptt.Affiliation{Group: group, User: a.sender.User, Client: a.sender.Client, Since: a.sender.Since, Expires: a.sender.Expires})
 		case !errors.As(err, &refusal):
 			return err
 		}

@@ -1,6 +1,8 @@
 package registration_test
 
 import (
+	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -41,7 +43,7 @@ func TestClause_9_2_Affiliate_ListsTheWholeSet(t *testing.T) {
 	req.Body.Info, req.Body.Presence.Tuples[0].ID = nil, "label"
 	req.Body.Presence.Tuples[0].Affiliations[1].Status = mime.Deaffiliating
 	w.send(req, "200 9.2 affiliate")
-	assert.Equal(t, []mcptt.Affiliation{{Group: canteen, User: ann, Client: radio1.client, Expires: w.in(time.Hour)}}, only[mcptt.Affiliation](w))
+	assert.Equal(t, []mcptt.Affiliation{{Group: canteen, User: ann, Client: radio1.client, Since: w.now, Expires: w.in(time.Hour)}}, only[mcptt.Affiliation](w))
 }
 
 func TestClause_9_2_Deaffiliate(t *testing.T) {
@@ -93,30 +95,60 @@ func TestClause_9_2_Body(t *testing.T) {
 
 func TestClause_9_2_Group(t *testing.T) {
 	w := onDuty(t)
-	w.send(radio1.affiliate(ann, fire, "sip:none@example.org"), "404/113 9.2 group")
 	w.groups[patrol].Disabled = true
-	w.send(radio1.affiliate(ann, fire, patrol), "403/115 9.2 group")
+	w.send(radio1.affiliate(ann, "sip:none@example.org"), "404/113 9.2 group")
+	w.send(radio1.affiliate(ann, patrol), "403/115 9.2 group")
 }
 
 func TestClause_9_2_Member(t *testing.T) {
 	w := onDuty(t)
 	w.groups[patrol].Members = []mcptt.Member{{ID: bob}}
+	w.send(radio1.affiliate(ann, patrol), "403/116 9.2 member")
 	w.send(radio1.affiliate(ann, canteen), "200 9.2 affiliate")
-	w.send(radio1.affiliate(ann, fire, patrol), "403/116 9.2 member")
-	w.affiliated(radio1, canteen)
+	w.send(radio1.affiliate(ann, patrol), "200/116 9.2 deaffiliate") // the user no longer wants canteen
+	w.affiliated(radio1)
+}
+
+func TestClause_9_2_Affiliate_SaysWhatIsLeftOut(t *testing.T) {
+	w := onDuty(t)
+	w.groups[patrol].Disabled = true
+	req := radio1.affiliate(ann, patrol, fire, "sip:none@example.org")
+	assert.Equal(t, "2 left out: "+patrol+" is disabled; there is no group sip:none@example.org", w.decide(registration.Handle, req).Reason)
+	assert.Equal(t, []string{
+		`399 mcptt "` + mcptt.WarnGroupDisabled.String() + ": " + patrol + `"`,
+		`399 mcptt "` + mcptt.WarnNoGroupDocument.String() + `: sip:none@example.org"`,
+	}, slices.Collect(w.send(req, "200/115 9.2 affiliate").Values("Warning")))
+	w.affiliated(radio1, fire)
+
+	many := []mcptt.URI{fire}
+	for i := range 40 {
+		many = append(many, mcptt.URI(fmt.Sprintf("sip:%d@example.org", i)))
+	}
+	assert.Len(t, slices.Collect(w.send(radio1.affiliate(ann, many...), "200/113 9.2 affiliate").Values("Warning")), 16)
+}
+
+func TestClause_9_2_Affiliate_OnlyANewOneIsNew(t *testing.T) {
+	w := onDuty(t)
+	first := w.now
+	w.send(radio1.affiliate(ann, fire), "200 9.2 affiliate")
+	w.now = w.in(time.Minute)
+	w.send(radio1.affiliate(ann, fire, patrol), "200 9.2 affiliate")
+	assert.Equal(t, []time.Time{first, w.now}, []time.Time{w.since(fire, radio1), w.since(patrol, radio1)})
 }
 
 func TestClause_9_2_N2(t *testing.T) {
 	w := onDuty(t)
 	w.logOn(radio2, ann)
 	w.profiles[ann].MaxAffiliations = 2
-	w.send(radio1.affiliate(ann, fire, patrol, canteen), "486/102 9.2 n2")
-	w.send(radio1.affiliate(ann, fire, canteen), "200 9.2 affiliate")
-	w.send(radio1.affiliate(ann, fire, patrol), "200 9.2 affiliate")
+	w.send(radio1.affiliate(ann, patrol, fire, canteen), "200/102 9.2 affiliate")
+	w.affiliated(radio1, patrol, fire)
+	w.send(radio1.affiliate(ann, canteen, fire, patrol), "200/102 9.2 affiliate")
+	w.affiliated(radio1, patrol, fire)
 	w.send(radio2.affiliate(ann, canteen), "486/102 9.2 n2")
 	w.send(radio2.affiliate(ann, fire, patrol), "200 9.2 affiliate")
+	w.send(radio1.affiliate(ann), "200 9.2 deaffiliate")
 	w.profiles[ann].MaxAffiliations = 1
-	w.send(radio2.affiliate(ann, fire), "200 9.2 affiliate")
+	w.send(radio2.affiliate(ann, fire, patrol), "200 9.2 affiliate")
 }
 
 func TestClause_9_2_Refresh(t *testing.T) {

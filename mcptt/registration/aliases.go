@@ -12,8 +12,8 @@ import (
 )
 
 // ActivateAliases serves a presence PUBLISH that lists all the functional aliases which the sender
-// wants to hold (clause 9A). Expires: 0 ends them all. One alias that cannot be granted refuses the
-// whole request, and nothing changes. A user whose alias is taken over is not told.
+// wants to hold (clause 9A). Expires: 0 ends them all. An alias that cannot be granted is left out,
+// as a group is by [Affiliate].
 //
 // It needs Env's Clock, IDs, Service, Profiles, Bindings and Aliases.
 //
@@ -36,10 +36,10 @@ var aliasSteps = engine.Steps[*aliasChange]{
 	{Step: "own", Do: (*aliasChange).tuplesAreTheSenders},
 	{Step: "stored", Do: (*aliasChange).findStored},
 	{Step: engine.StepBody, Do: (*aliasChange).readWanted},
+	{Step: "profile", Do: (*aliasChange).userEnabled},
 	{Step: "refresh", Do: (*aliasChange).refreshIfAsked},
 	{Step: "deactivate", Do: (*aliasChange).dropUnwanted},
-	{Step: "profile", Do: (*aliasChange).findProfile},
-	{Step: "expires", Do: (*aliasChange).expireWithUser},
+	{Step: "expires", Do: (*aliasChange).findBindings},
 	{Step: "activate", Do: (*aliasChange).activateWanted}, // activationSteps for each
 }
 
@@ -58,9 +58,8 @@ type aliasChange struct {
 	presence
 	stored []mcptt.Activation
 	// held and wanted are by the aliases' keys.
-	held    map[string]bool
-	wanted  map[string]mime.AliasStatus
-	profile *mcptt.Profile
+	held   map[string]bool
+	wanted map[string]mime.AliasStatus
 }
 
 // activation is one wanted alias on its way through activationSteps.
@@ -133,26 +132,30 @@ func (c *aliasChange) dropUnwanted(step mcptt.Step) error {
 	return nil
 }
 
-func (c *aliasChange) findProfile(mcptt.Step) (err error) {
-	c.profile, err = c.Profile(c.sender.User)
-	return err
+// userEnabled lets anybody give up their aliases.
+func (c *aliasChange) userEnabled(step mcptt.Step) error {
+	if len(c.wanted) == 0 && !c.refreshes() {
+		return nil
+	}
+	return c.notSuspended(step, mcptt.WarnMayNotChangeAlias)
 }
 
-func (c *aliasChange) expireWithUser(mcptt.Step) (err error) {
-	c.until, err = authorisedUntil(c.Run, c.sender, "")
-	return err
-}
-
+// activateWanted also ends an alias that is held but no longer allowed.
 func (c *aliasChange) activateWanted(step mcptt.Step) error {
-	keys := slices.Sorted(maps.Keys(c.wanted))
-	for _, key := range keys {
+	var keys []string
+	for _, key := range slices.Sorted(maps.Keys(c.wanted)) {
 		wanted := c.wanted[key]
 		one := &activation{aliasChange: c, alias: mcptt.AliasID(wanted.Alias), takeOver: wanted.TakeOver, alreadyHeld: c.held[key]}
-		if err := activationSteps.Run(one); err != nil {
+		switch granted, err := c.grants(wanted.Alias, activationSteps.Run(one)); {
+		case err != nil:
 			return err
+		case granted:
+			keys = append(keys, key)
+		case one.alreadyHeld:
+			c.Update(mcptt.Delete, mcptt.Activation{Alias: one.alias, User: c.sender.User})
 		}
 	}
-	return c.acceptPublish(step, keys)
+	return c.acceptGranted(step, keys)
 }
 
 func (a *activation) inProfile(step mcptt.Step) error {
@@ -220,7 +223,7 @@ func (a *activation) takeOverIfFull(step mcptt.Step) error {
 
 func (a *activation) activate(mcptt.Step) error {
 	if !a.alreadyHeld {
-		a.Update(mcptt.Put, mcptt.Activation{Alias: a.config.ID, User: a.sender.User, Expires: a.until})
+		a.Update(mcptt.Put, mcptt.Activation{Alias: a.config.ID, User: a.sender.User, Expires: lastExpiry(a.bindings)})
 	}
 	return nil
 }

@@ -68,9 +68,20 @@ func TestClause_9A_SharedChecks(t *testing.T) {
 func TestClause_9A_Profile(t *testing.T) {
 	w := onDuty(t)
 	w.profiles[ann].Aliases = []mcptt.AliasEntry{{ID: chief}}
-	w.forbids(radio1.activate(ann, chief, medic), "profile", "FunctionalAliasList")
+	w.forbids(radio1.activate(ann, medic), "profile", "FunctionalAliasList")
 	delete(w.profiles, ann)
 	w.forbids(radio1.activate(ann, chief), "profile", "FunctionalAliasList")
+}
+
+func TestClause_9A_Activate_SaysWhatIsLeftOut(t *testing.T) {
+	w := onDuty(t)
+	w.send(radio2.activate(bob, chief), "200 9A activate")
+	assert.Contains(t, w.send(radio1.activate(ann, chief, medic), "200/201 9A activate").Get("Warning"), chief)
+	w.heldBy(medic, ann)
+	w.heldBy(chief, bob)
+	w.profiles[ann].Aliases = nil
+	w.send(radio1.activate(ann, medic), "200/201 9A activate")
+	w.heldBy(medic)
 }
 
 func TestClause_9A_Service(t *testing.T) {

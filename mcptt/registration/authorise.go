@@ -47,9 +47,13 @@ type authorisation struct {
 	// they are read. bindings are those that they had before this request.
 	identities []mcptt.PublicID
 	bindings   []mcptt.Binding
-	// info holds the token.
-	info    mime.Info
-	profile *mcptt.Profile
+	// lapsed are their expired bindings, as far as the store still tells of those.
+	lapsed []mcptt.Binding
+	// info holds the token, and registration is the Call-ID of the client's REGISTER.
+	info         mime.Info
+	registration mcptt.SIPCallID
+	// newLogOn says that the device had no binding, and restarted that it has forgotten the one it has.
+	newLogOn, restarted bool
 	// elsewhere are the user's bindings on other devices.
 	elsewhere []mcptt.Binding
 	// affiliations are those that the user keeps under the new binding.
@@ -79,14 +83,16 @@ func (a *authorisation) findDevice(step mcptt.Step, field string, ifAbsent mcptt
 		if !mcptt.URI(address).Valid() {
 			return engine.Refuse(step, mcptt.StatusBadRequest, 0, field+" is not a URI")
 		}
-		binding, err := a.Env.Bindings.Binding(a.Ctx, mcptt.PublicID(address))
-		binding, bound, err := engine.Live(a.Run, binding, err)
+		stored, lookupErr := a.Env.Bindings.Binding(a.Ctx, mcptt.PublicID(address))
+		_, bound, err := engine.Live(a.Run, stored, lookupErr)
 		if err != nil {
 			return err
 		}
 		a.identities = append(a.identities, mcptt.PublicID(address))
 		if bound {
-			a.bindings = append(a.bindings, binding)
+			a.bindings = append(a.bindings, stored)
+		} else if lookupErr == nil {
+			a.lapsed = append(a.lapsed, stored)
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -98,9 +99,7 @@ func TestClause_7_3_3_Bind(t *testing.T) {
 		w := newWorld(t)
 		header, never := w.send(with(radio1.settings(ann, mime.AnswerAuto), "Expires", expires), "200 7.3.3 bind"), w.in((1<<32-1)*time.Second)
 		assert.Equal(t, forEver, header.Get("Expires"))
-		w.holds(
-			mcptt.Binding{Public: radio1.public, User: ann, Client: radio1.client, Since: w.now, Expires: never},
-			mcptt.Settings{User: ann, AnswerMode: mime.AnswerAuto, Expires: never})
+		w.holds(published(mcptt.Binding{Public: radio1.public, User: ann, Client: radio1.client, Since: w.now, Expires: never}, mime.AnswerAuto, never)...)
 	}
 }
 
@@ -165,7 +164,7 @@ func TestClause_7_3_3_Token_BoundsTheBinding(t *testing.T) {
 	assert.Equal(t, "60", tag.Get("Expires"))
 	w.now = w.in(time.Minute)
 	w.send(radio1.conditional("poc-settings", tag), "412 7.3.4 entity-tag")
-	w.holds(only[mcptt.Settings](w)[0])
+	w.holds()
 }
 
 func TestClause_7_3_3_Bind_RenewalExtendsWhatRestsOnIt(t *testing.T) {
@@ -175,11 +174,10 @@ func TestClause_7_3_3_Bind_RenewalExtendsWhatRestsOnIt(t *testing.T) {
 	w.Put(provisioned...)
 	w.now = w.in(50 * time.Minute)
 	w.logOn(radio1, ann)
-	w.holds(append(provisioned,
-		mcptt.Binding{Public: radio1.public, User: ann, Client: radio1.client, Since: since, Expires: w.in(time.Hour)},
-		mcptt.Affiliation{Group: fire, User: ann, Client: radio1.client, Expires: w.in(time.Hour)},
-		mcptt.Activation{Alias: medic, User: ann, Expires: w.in(time.Hour)},
-		only[mcptt.Settings](w)[0], only[mcptt.Session](w)[0])...)
+	binding := mcptt.Binding{Public: radio1.public, User: ann, Client: radio1.client, Since: since, Expires: w.in(time.Hour)}
+	w.holds(append(append(provisioned, published(binding, mime.AnswerAuto, binding.Expires)...),
+		mcptt.Affiliation{Group: fire, User: ann, Client: radio1.client, Since: since, Expires: w.in(time.Hour)},
+		mcptt.Activation{Alias: medic, User: ann, Expires: w.in(time.Hour)}, only[mcptt.Session](w)[0])...)
 }
 
 func TestClause_7_3_3_Bind_IdentityPassesToAnotherUser(t *testing.T) {
@@ -193,9 +191,8 @@ func TestClause_7_3_3_Bind_IdentityPassesToAnotherUser(t *testing.T) {
 func TestClause_7_3_3_Bind_IdentityPassesToAnotherClient(t *testing.T) {
 	w := newWorld(t)
 	w.inService(radio1, ann)
-	w.logOn(radio{radio1.public, radio2.client}, ann)
-	assert.Empty(t, only[mcptt.Affiliation](w))
-	assert.Len(t, only[mcptt.Activation](w), 1)
+	w.Put(mcptt.Affiliation{Group: patrol, User: ann})
+	w.holds(w.logOn(radio{radio1.public, radio2.client}, ann))
 }
 
 func TestClause_7_3_3_Bind_TwoAssertedIdentities(t *testing.T) {
@@ -226,7 +223,7 @@ func TestClause_7_3_4_Settings(t *testing.T) {
 	w := newWorld(t)
 	binding := w.logOn(radio1, ann)
 	w.send(with(radio1.settings("", mime.AnswerManual), "Expires", "60"), "200 7.3.4 settings")
-	w.holds(binding, mcptt.Settings{User: ann, AnswerMode: mime.AnswerManual, Expires: w.in(time.Minute)})
+	w.holds(published(binding, mime.AnswerManual, w.in(time.Minute))...)
 	w.send(radio1.publish("poc-settings", mime.Body{Settings: &mime.Settings{}}), "200 7.3.4 settings")
 	w.holds(binding)
 }
@@ -283,7 +280,10 @@ func TestClause_7_3_4_Refresh(t *testing.T) {
 	w.now = w.in(50 * time.Second)
 	second := w.send(with(radio1.conditional("poc-settings", first), "Expires", "60"), "200 7.3.4 refresh")
 	assert.NotEqual(t, first.Get("SIP-ETag"), second.Get("SIP-ETag"))
-	assert.Equal(t, []mcptt.Settings{{User: ann, AnswerMode: mime.AnswerAuto, Expires: w.in(time.Minute)}}, only[mcptt.Settings](w))
+	require.Len(t, only[mcptt.Settings](w), 2)
+	for _, settings := range only[mcptt.Settings](w) {
+		assert.Equal(t, w.in(time.Minute), settings.Expires)
+	}
 
 	w.send(radio2.conditional("poc-settings", second), "412 7.3.4 entity-tag")
 	third := w.send(with(radio1.settings("", mime.AnswerManual), "SIP-If-Match", second.Get("SIP-ETag"), "Expires", "60"), "200 7.3.4 settings")

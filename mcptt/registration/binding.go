@@ -5,13 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 )
 
-// tokenValid makes the sender's binding from the token. It still lacks its public identity.
+// tokenValid makes the sender's binding from the token.
 func (a *authorisation) tokenValid(step mcptt.Step) error {
 	refuse := func(reason string) error {
 		return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnServiceAuthorisationFailed, reason)
@@ -36,18 +35,19 @@ func (a *authorisation) tokenValid(step mcptt.Step) error {
 	case namesOther(claims.User, a.info.RequestURI):
 		return refuse("the token is not that of the user in <mcptt-request-uri>")
 	}
-	a.sender = mcptt.Binding{User: claims.User, Client: a.info.ClientID, Since: now, Expires: now.Add(a.interval)}
+	a.sender = mcptt.Binding{Public: a.identities[0], User: claims.User, Client: a.info.ClientID, Since: now, Expires: now.Add(a.interval)}
 	if !claims.Expires.IsZero() && claims.Expires.Before(a.sender.Expires) {
 		a.sender.Expires = claims.Expires.UTC()
 	}
 	return nil
 }
 
+func (a *authorisation) userEnabled(step mcptt.Step) error {
+	return a.notSuspended(step, mcptt.WarnServiceAuthorisationFailed)
+}
+
 // withinMaximum lets a renewal through, since that adds no client.
 func (a *authorisation) withinMaximum(step mcptt.Step) (err error) {
-	if a.profile, err = a.Profile(a.sender.User); err != nil {
-		return err
-	}
 	if a.elsewhere, err = bindingsBut(a.Run, a.sender.User, a.bindings); err != nil {
 		return err
 	}
@@ -58,41 +58,90 @@ func (a *authorisation) withinMaximum(step mcptt.Step) (err error) {
 	return nil
 }
 
-// bind leaves the device with one binding. A renewal keeps its identity and its age.
-func (a *authorisation) bind(mcptt.Step) (err error) {
-	a.sender.Public = a.identities[0]
-	if old, renewal := a.renewedBinding(); renewal {
-		a.sender.Public, a.sender.Since = old.Public, old.Since
+// continueLogOn gives the new binding what it takes over from the device's earlier ones. A renewal
+// keeps its identity and its age, unless the client has been at another identity since.
+func (a *authorisation) continueLogOn(mcptt.Step) error {
+	a.sender.Registration = a.registration
+	old, renewal := a.renewedBinding()
+	if renewal {
+		a.sender.Public, a.sender.Registration = old.Public, cmp.Or(a.registration, old.Registration)
 	}
-	for _, old := range a.bindings {
-		if old.Public.Key() != a.sender.Public.Key() {
+	former := a.formerLogOns()
+	if a.newLogOn = len(former) == 0; a.newLogOn {
+		return nil
+	}
+	if a.restarted = !renewal || a.startsOver(old); !a.restarted {
+		a.sender.Since, a.sender.Restarts = old.Since, old.Restarts
+		return nil
+	}
+	newest := slices.MinFunc(former, engine.NewestFirst)
+	a.sender.Since, a.sender.Restarts = after(newest.Since, a.sender.Since), newest.Restarts+1
+	if newest.Public.Equal(a.sender.Public) {
+		a.sender.Since = newest.Since
+	}
+	return nil
+}
+
+// startsOver reports whether a renewal shows no memory of the log-on that it renews. A binding
+// without a Registration tells nothing: its store may not keep that field.
+func (a *authorisation) startsOver(old mcptt.Binding) bool {
+	if a.req.Method == mcptt.MethodPublish {
+		return a.ifMatch == ""
+	}
+	return old.Registration != "" && a.sender.Registration != old.Registration
+}
+
+// bind leaves the device's identities with one binding, and nothing of whoever had them before.
+func (a *authorisation) bind(mcptt.Step) (err error) {
+	before := slices.Concat(a.bindings, a.lapsed)
+	for _, old := range before {
+		// Another user's is deleted though the Put replaces it, so that their calls hear of it.
+		if !old.Public.Equal(a.sender.Public) || !old.User.Equal(a.sender.User) {
 			a.Update(mcptt.Delete, old)
 		}
 	}
 	a.Update(mcptt.Put, a.sender)
-	if err := alignFormerHolders(a.Run, a.bindings, a.sender.User); err != nil {
+	if err := alignFormerHolders(a.Run, before, a.sender.User); err != nil {
 		return err
 	}
-	a.affiliations, err = alignRecords(a.Run, a.sender.User, a.userBindings())
+	own := alignment{Run: a.Run, user: a.sender.User, bindings: a.userBindings()}
+	own.ended = those(before, func(b mcptt.Binding) bool {
+		return b.User.Equal(own.user) && !engine.SameClient(b.Client, a.sender.Client)
+	})
+	own.interrupted = len(own.ended) > 0 && len(a.elsewhere) == 0 && a.newLogOn
+	if a.newLogOn || a.restarted {
+		own.afresh = a.sender
+	}
+	a.affiliations, err = own.align()
 	return err
 }
 
 // unbind ends the device's bindings, and all that rested on them.
 func (a *authorisation) unbind(mcptt.Step) error {
-	for _, binding := range a.bindings {
+	ended := slices.Concat(a.bindings, a.lapsed)
+	for _, binding := range ended {
 		a.Update(mcptt.Delete, binding)
 	}
-	return alignFormerHolders(a.Run, a.bindings, "")
+	return alignFormerHolders(a.Run, ended, "")
 }
 
 // renewedBinding returns the device's binding to the token's user and client, if it has one.
 func (a *authorisation) renewedBinding() (mcptt.Binding, bool) {
 	for _, b := range a.bindings {
-		if b.User.Equal(a.sender.User) && strings.EqualFold(string(b.Client), string(a.sender.Client)) {
+		if b.User.Equal(a.sender.User) && isClient(b.Client, a.sender.Client) {
 			return b, true
 		}
 	}
 	return mcptt.Binding{}, false
+}
+
+// formerLogOns returns the bindings that the sender's device had until now, at any identity.
+func (a *authorisation) formerLogOns() []mcptt.Binding {
+	former := ofDevice(a.elsewhere, a.sender)
+	if old, renewal := a.renewedBinding(); renewal {
+		former = append(former, old)
+	}
+	return former
 }
 
 // userBindings returns the bindings that the user has from now on.
@@ -104,7 +153,7 @@ func (a *authorisation) userBindings() []mcptt.Binding {
 func otherClients(bindings []mcptt.Binding, client mcptt.ClientID) int {
 	n := 0
 	for _, b := range bindings {
-		if client == "" || !strings.EqualFold(string(b.Client), string(client)) {
+		if client == "" || !isClient(b.Client, client) {
 			n++
 		}
 	}
@@ -113,8 +162,7 @@ func otherClients(bindings []mcptt.Binding, client mcptt.ClientID) int {
 
 // bindingsBut returns a user's bindings without those that end.
 func bindingsBut(r *engine.Run, user mcptt.UserID, ended []mcptt.Binding) ([]mcptt.Binding, error) {
-	bindings, err := r.Env.Bindings.Bindings(r.Ctx, user)
-	bindings, err = engine.AllLive(r, bindings, err)
+	bindings, err := r.Bindings(user)
 	return slices.DeleteFunc(slices.Clone(bindings), func(b mcptt.Binding) bool { return bindsAny(ended, b.Public) }), err
 }
 

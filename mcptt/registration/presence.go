@@ -1,7 +1,8 @@
 package registration
 
 import (
-	"time"
+	"fmt"
+	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -13,8 +14,55 @@ type presence struct {
 	*request
 	// tuples hold all that is wanted from now on. A removal and a refresh have none.
 	tuples []mime.Tuple
-	// until is when what the request grants expires.
-	until time.Time
+	// bindings are all the user's.
+	bindings []mcptt.Binding
+	// leftOut says why each group or alias that is wanted is not granted.
+	leftOut []omission
+}
+
+// omission is the refusal of one group or alias.
+type omission struct {
+	id  mcptt.URI
+	why *engine.Refusal
+}
+
+// maxExplained bounds the omissions that one response and its Decision list.
+const maxExplained = 16
+
+func (p *presence) findBindings(mcptt.Step) (err error) {
+	p.bindings, err = bindingsWith(p.Run, p.sender)
+	return err
+}
+
+// grants notes a refusal of one group or alias, and returns any other error.
+func (p *presence) grants(id mcptt.URI, err error) (bool, error) {
+	if refusal := engine.AsRefusal(err); refusal != nil {
+		p.leftOut = append(p.leftOut, omission{id, refusal})
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// acceptGranted answers with what was left out, and why. It refuses a request that gets nothing
+// of what it wants and changes nothing.
+func (p *presence) acceptGranted(step mcptt.Step, granted []string) error {
+	if len(p.leftOut) == 0 {
+		return p.acceptPublish(step, granted)
+	}
+	first := p.leftOut[0].why
+	if len(granted) == 0 && len(p.Decision.Updates) == 0 {
+		return first
+	}
+	var warnings mcptt.Header
+	var reasons []string
+	for _, o := range p.leftOut[:min(len(p.leftOut), maxExplained)] {
+		warnings = append(warnings, engine.WarningField(p.Env.Host, o.why.Warning.String()+": "+string(o.id)))
+		reasons = append(reasons, o.why.Reason)
+	}
+	err := p.acceptPublish(step, granted, warnings...)
+	p.Decision.Warning, p.Decision.Needs = first.Warning, first.Needs
+	p.Decision.Reason = fmt.Sprintf("%d left out: %s", len(p.leftOut), strings.Join(reasons, "; "))
+	return err
 }
 
 func (p *presence) tagIsTheSenders(step mcptt.Step) error { return p.tagGivenUnder(step, p.sender) }

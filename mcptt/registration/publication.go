@@ -41,6 +41,7 @@ func (t topic) event() string {
 // publishSteps is RFC 3903 section 6, as far as it comes before the sender is known.
 var publishSteps = engine.Steps[*request]{
 	{Step: "event", Do: (*request).eventServed},
+	{Step: "mcptt", Do: (*request).forMCPTT},
 	{Step: engine.StepBody, Do: (*request).readablePublish},
 	{Step: "entity-tag", Do: (*request).readEntityTag},
 	{Step: "expires", Do: (*request).readExpires},
@@ -123,9 +124,9 @@ func (r *request) acceptIfRefresh(step mcptt.Step, state []string) error {
 // No record holds an entity-tag, so a tag is made of what it must match: topic.binding.state.nonce.
 // It stops matching when the binding ends, and for a refresh also when the state has changed.
 // It is no secret and grants nothing.
-func (r *request) acceptPublish(step mcptt.Step, state []string) error {
+func (r *request) acceptPublish(step mcptt.Step, state []string, fields ...mcptt.Field) error {
 	nonce, err := r.NewID()
-	r.accept(step, mcptt.Field{Name: "SIP-ETag", Value: r.tagPrefix(r.sender) + digest(state) + nonce})
+	r.accept(step, append(fields, mcptt.Field{Name: "SIP-ETag", Value: r.tagPrefix(r.sender) + digest(state) + nonce})...)
 	return err
 }
 

@@ -1,6 +1,7 @@
 package registration
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/mcptt-go/engines/internal/sipsyntax"
@@ -14,15 +15,19 @@ const registerInterval = time.Hour
 
 // registerSteps is 7.3.2: service authorisation by a third-party REGISTER.
 var registerSteps = engine.Steps[*authorisation]{
+	{Step: "mcptt", Do: (*authorisation).forMCPTT},
 	{Step: "expires", Do: (*authorisation).readRegisterExpiry},
 	{Step: "identity", Do: (*authorisation).findRegisteredDevice},
 	{Step: "deregister", Do: (*authorisation).deregisterIfAsked},
 	{Step: engine.StepBody, Do: (*authorisation).findRegisteredInfo},
 	{Step: "no-token", Do: (*authorisation).acceptIfNoToken},
 	{Step: "token", Do: (*authorisation).tokenValid},
+	{Step: "profile", Do: (*authorisation).userEnabled},
 	{Step: "maximum", Do: (*authorisation).withinMaximum},
+	{Step: "restart", Do: (*authorisation).continueLogOn},
 	{Step: "bind", Do: (*authorisation).bind},
 	{Step: "implicit", Do: (*authorisation).affiliateImplicitly},
+	{Step: "settings", Do: (*authorisation).carrySettings},
 	{Step: "expires", Do: (*authorisation).limitToBinding},
 	{Step: "bind", Do: (*authorisation).acceptRegister},
 }
@@ -76,6 +81,7 @@ func (a *authorisation) findRegisteredInfo(step mcptt.Step) error {
 		if err := engine.Readable(register, mcptt.MethodRegister); err != nil {
 			return err
 		}
+		a.registration = mcptt.SIPCallID(cmp.Or(register.Header.Get("Call-ID"), string(a.registration)))
 		switch info := engine.Info(register.Body); {
 		case info.AccessToken == "":
 		case a.info.AccessToken != "" && (a.info.AccessToken != info.AccessToken || a.info.ClientID != info.ClientID):

@@ -4,8 +4,7 @@
 //
 // They keep no call. Each Decision has one response, and Updates that the host applies as one
 // step before it sends that response; if a record to Take is gone, the host runs the engine again.
-// There is no presence SUBSCRIBE or NOTIFY to carry a partial outcome, so a request is granted
-// whole or refused whole.
+// A request for another service, such as MCVideo, is refused and changes nothing.
 //
 // Affiliations and aliases last as long as the authorisation under which they were made, and are
 // renewed with it.

@@ -347,13 +347,12 @@ func TestSamples(t *testing.T) {
 	assert.Equal(t, "300", w.send(sample("sipp-third-party-register.sip"), "200 7.3.2 no-token").Get("Expires"))
 	w.holds()
 	w.send(sample("sipp-register-token.sip"), "200 7.3.2 bind")
-	w.holds(mcptt.Binding{Public: "sip:mcptt@192.0.2.1:5060", User: ann, Client: "urn:uuid:00000000-0000-1000-8000-AABBCCDDEEFF", Since: w.now, Expires: w.in(time.Hour)})
+	w.holds(mcptt.Binding{Public: "sip:mcptt@192.0.2.1:5060", User: ann, Client: "urn:uuid:00000000-0000-1000-8000-AABBCCDDEEFF", Since: w.now, Expires: w.in(time.Hour), Registration: "1-100@192.0.2.10"})
 
 	w = newWorld(t)
 	publish, never := sample("cims-publish-poc-settings.sip"), w.in((1<<32-1)*time.Second)
 	w.send(publish, "403 7.3.3 identity") // as the client sent it, before the SIP core
 	w.send(with(publish, "P-Asserted-Identity", "<tel:+12025550101>"), "200 7.3.3 bind")
-	w.holds(
-		mcptt.Binding{Public: "tel:+12025550101", User: ann, Client: "urn:uuid:00000000-0000-4000-8000-000000000001", Since: w.now, Expires: never},
-		mcptt.Settings{User: ann, AnswerMode: mime.AnswerManual, Expires: never})
+	binding := mcptt.Binding{Public: "tel:+12025550101", User: ann, Client: "urn:uuid:00000000-0000-4000-8000-000000000001", Since: w.now, Expires: never}
+	w.holds(published(binding, mime.AnswerManual, never)...)
 }

@@ -17,7 +17,8 @@ type request struct {
 	// interval starts as the sender asked, and ends as it is granted. Zero asks for a removal.
 	interval time.Duration
 	// sender is the binding that the request comes under, or that it makes.
-	sender mcptt.Binding
+	sender  mcptt.Binding
+	profile *mcptt.Profile
 
 	// Only a PUBLISH has these.
 	topic   topic
@@ -31,13 +32,21 @@ func (r *request) senderBound(step mcptt.Step) (err error) {
 	return err
 }
 
+// notSuspended refuses a user whose profile is disabled. One without a profile passes, and gets no calls.
+func (r *request) notSuspended(step mcptt.Step, warning mcptt.Warning) (err error) {
+	if r.profile, err = r.Profile(r.sender.User); err != nil || !engine.Suspended(r.profile) {
+		return err
+	}
+	return engine.Forbid(step, warning, mcptt.Element("Status"), "the user's profile is disabled")
+}
+
 // concernsOnlySender refuses a request that names another user or client.
 func (r *request) concernsOnlySender(step mcptt.Step) error {
 	info, presence := engine.Info(r.req.Body), r.req.Body.Presence
 	switch {
 	case namesOther(r.sender.User, info.RequestURI), presence != nil && namesOther(r.sender.User, presence.Entity):
 		return engine.Refuse(step, mcptt.StatusForbidden, 0, "the request is about another user")
-	case !sameClient(r.sender.Client, info.ClientID):
+	case !engine.SameClient(r.sender.Client, info.ClientID):
 		return errOtherClient()
 	}
 	return nil
@@ -72,13 +81,11 @@ func namesOther(user mcptt.UserID, named mcptt.URI) bool {
 	return named != "" && !user.Equal(mcptt.UserID(named))
 }
 
-// sameClient compares as the affiliation check does: the client counts only where both sides name one.
-func sameClient(a, b mcptt.ClientID) bool {
-	return a == "" || b == "" || strings.EqualFold(string(a), string(b))
-}
+// isClient is engine.SameClient where a missing name matches only a missing one.
+func isClient(a, b mcptt.ClientID) bool { return strings.EqualFold(string(a), string(b)) }
 
 // speaksFor reports whether a tuple or entity with this id is the client's. PIDF's schema forbids
 // a URN there, so an id that is none is taken for a mere label.
 func speaksFor(client mcptt.ClientID, id string) bool {
-	return sameClient(client, mcptt.ClientID(id)) || !strings.HasPrefix(strings.ToLower(id), "urn:")
+	return engine.SameClient(client, mcptt.ClientID(id)) || !strings.HasPrefix(strings.ToLower(id), "urn:")
 }

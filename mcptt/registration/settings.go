@@ -11,7 +11,9 @@ var publishTokenSteps = engine.Steps[*authorisation]{
 	{Step: "identity", Do: (*authorisation).findAssertedDevice},
 	{Step: "entity-tag", Do: (*authorisation).tagIsTheDevices},
 	{Step: "token", Do: (*authorisation).tokenValid},
+	{Step: "profile", Do: (*authorisation).userEnabled},
 	{Step: "maximum", Do: (*authorisation).withinMaximum},
+	{Step: "restart", Do: (*authorisation).continueLogOn},
 	{Step: "bind", Do: (*authorisation).bind},
 	{Step: "implicit", Do: (*authorisation).affiliateImplicitly},
 	{Step: "settings", Do: (*authorisation).keepSettings},
@@ -26,6 +28,7 @@ var settingsSteps = engine.Steps[*authorisation]{
 	{Step: "binding", Do: (*authorisation).senderBound},
 	{Step: "own", Do: (*authorisation).concernsOnlySender},
 	{Step: engine.StepBody, Do: (*authorisation).hasSettings},
+	{Step: "settings", Do: (*authorisation).findOtherDevices},
 	{Step: "settings", Do: (*authorisation).keepSettings},
 	{Step: "expires", Do: (*authorisation).limitToBinding},
 	{Step: "refresh", Do: (*authorisation).refreshIfAsked},
@@ -73,27 +76,9 @@ func (a *authorisation) hasSettings(step mcptt.Step) error {
 	return nil
 }
 
-// keepSettings stores the answer mode that a request publishes, or else renews the stored one.
-func (a *authorisation) keepSettings(mcptt.Step) error {
-	now, err := a.Now()
-	if err != nil {
-		return err
-	}
-	settings, published := mcptt.Settings{User: a.sender.User, Expires: now.Add(a.interval)}, a.req.Body.Settings
-	if published != nil {
-		settings.AnswerMode, err = publishedMode(published, a.sender.Client)
-	} else {
-		settings, err = renewed(a.Run, settings)
-	}
-	if err != nil {
-		return err
-	}
-	if a.answerMode = settings.AnswerMode; a.answerMode != "" {
-		a.Update(mcptt.Put, settings)
-	} else if published != nil { // a publication replaces the one before it
-		a.Update(mcptt.Delete, settings)
-	}
-	return nil
+func (a *authorisation) findOtherDevices(mcptt.Step) (err error) {
+	a.elsewhere, err = bindingsBut(a.Run, a.sender.User, []mcptt.Binding{a.sender})
+	return err
 }
 
 func (a *authorisation) refreshIfAsked(step mcptt.Step) error {
@@ -110,7 +95,7 @@ func (a *authorisation) acceptLogOff(step mcptt.Step) error { return a.acceptPub
 func publishedMode(doc *mime.Settings, client mcptt.ClientID) (mcptt.AnswerMode, error) {
 	var candidates []mcptt.AnswerMode
 	for _, entity := range doc.Entities {
-		if client != "" && entity.Client != "" && sameClient(client, entity.Client) {
+		if client != "" && entity.Client != "" && engine.SameClient(client, entity.Client) {
 			return entity.AnswerMode, nil
 		}
 		if speaksFor(client, string(entity.Client)) {
@@ -126,17 +111,4 @@ func publishedMode(doc *mime.Settings, client mcptt.ClientID) (mcptt.AnswerMode,
 		return "", engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "poc-settings has several entities, and none names this client")
 	}
 	return candidates[0], nil
-}
-
-// renewed returns the stored settings, lasting at least as long as wanted: a user's clients share them.
-func renewed(r *engine.Run, wanted mcptt.Settings) (mcptt.Settings, error) {
-	if r.Env.Settings == nil {
-		return wanted, engine.Missing("Settings")
-	}
-	stored, err := r.Env.Settings.Settings(r.Ctx, wanted.User)
-	stored, found, err := engine.Live(r, stored, err)
-	if found {
-		stored.Expires = later(stored.Expires, wanted.Expires)
-	}
-	return stored, err
 }

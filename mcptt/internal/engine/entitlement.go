@@ -66,3 +66,6 @@ func (r *Run) AliasAllowed(profile *mcptt.Profile, user mcptt.UserID, alias mcpt
 		return c.ID.Equal(alias) && (len(c.Users) == 0 || slices.ContainsFunc(c.Users, user.Equal))
 	}))
 }
+
+// Suspended reports whether the user has a profile, and it is disabled.
+func Suspended(profile *mcptt.Profile) bool { return profile.Disabled && profile != &noProfile }
