@@ -3,6 +3,7 @@ package mcptt
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
@@ -35,8 +36,9 @@ const (
 const (
 	// NoticeNotAuthorised says what the user may not do, with Reason and Needs.
 	NoticeNotAuthorised NoticeKind = "not-authorised"
-	// NoticeRequestFailed says that a change of priority, a transfer, a forwarding or a
-	// subscription was refused. The call goes on.
+	// NoticeRequestFailed says that a change of priority, a transfer, a forwarding, a
+	// subscription or the settings were refused, or that a change to a Group or Alias has no
+	// confirmation. The call or log-on goes on.
 	NoticeRequestFailed NoticeKind = "request-failed"
 	// NoticePriority gives the new Priority of a call, or of a Group if Leg is zero.
 	// Peer is who changed it, if that is known.
@@ -59,6 +61,35 @@ const (
 	// NoticeSessionOpened and NoticeSessionClosed are about the pre-established session.
 	NoticeSessionOpened NoticeKind = "session-opened"
 	NoticeSessionClosed NoticeKind = "session-closed"
+)
+
+// The log-on. One that has begun ends with exactly one NoticeLogOnFailed or NoticeLoggedOff.
+const (
+	// NoticeLoggedOn says that the user is authorised, or is so again after an interruption.
+	NoticeLoggedOn NoticeKind = "logged-on"
+	// NoticeReconnecting says that the server is out of reach, and when the client will Retry.
+	NoticeReconnecting NoticeKind = "reconnecting"
+	// NoticeLogOnFailed says that the log-on was refused for good, with Status and Warning.
+	NoticeLogOnFailed NoticeKind = "log-on-failed"
+	NoticeLoggedOff   NoticeKind = "logged-off"
+)
+
+// What the server notifies, whoever caused it. Peer and Client are set if it is about another user.
+// Affiliations and aliases end with the log-on, without a notice each.
+const (
+	// NoticeAffiliated and NoticeDeaffiliated name the Group.
+	NoticeAffiliated   NoticeKind = "affiliated"
+	NoticeDeaffiliated NoticeKind = "deaffiliated"
+	// NoticeAffiliationRefused says that a change for the Group was not made, with Status or Reason.
+	NoticeAffiliationRefused NoticeKind = "affiliation-refused"
+	// These three are the same for a functional Alias.
+	NoticeAliasActivated   NoticeKind = "alias-activated"
+	NoticeAliasDeactivated NoticeKind = "alias-deactivated"
+	NoticeAliasRefused     NoticeKind = "alias-refused"
+	// NoticeSettings gives the AnswerMode that the server has for a Client of the user.
+	NoticeSettings NoticeKind = "settings"
+	// NoticeWatching says that Peer's affiliations follow, and from then on each change.
+	NoticeWatching NoticeKind = "watching"
 )
 
 // Notice is something that a client's user should see. Fields that do not apply are zero.
@@ -95,6 +126,11 @@ type Notice struct {
 
 	Outcome    mime.Outcome
 	Conference *mime.Conference
+
+	Alias      AliasID
+	Client     ClientID
+	AnswerMode AnswerMode
+	Retry      time.Duration
 }
 
 // String gives the notice in one line, without keys or locations.
@@ -108,6 +144,7 @@ func (n Notice) String() string {
 	add(n.Leg != 0, "#%d", n.Leg)
 	for _, text := range [...]string{
 		string(n.Priority), string(n.Type), string(n.Group), string(n.Peer), string(n.AnswerState), string(n.Outcome),
+		string(n.Alias), string(n.Client), string(n.AnswerMode),
 	} {
 		if strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }) {
 			text = fmt.Sprintf("%+q", text) // a peer's text cannot forge a line of a log
@@ -122,5 +159,6 @@ func (n Notice) String() string {
 	add(n.Warning != 0, "warning %d", int(n.Warning))
 	add(n.Release != "", "%q", n.Release)
 	add(n.Reason != "", "%q", n.Reason)
+	add(n.Retry != 0, "retry in %s", n.Retry)
 	return strings.Join(words, " ")
 }

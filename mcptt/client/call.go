@@ -24,6 +24,13 @@ type state struct {
 	Subscriptions []subscription `json:"subscriptions,omitempty"`
 	Expected      []expectation  `json:"expected,omitempty"`
 
+	LogOn   *logOn   `json:"log_on,omitempty"`
+	Watches []*watch `json:"watches,omitempty"`
+	// LoggedOff is set by the user's LogOff. A client that never logs on leaves that to its host.
+	LoggedOff bool `json:"logged_off,omitempty"`
+	// AnswerMode is the user's setting, once a command has changed it.
+	AnswerMode mcptt.AnswerMode `json:"answer_mode,omitempty"`
+
 	MES MES `json:"mes,omitempty"`
 	// Private and Groups hold, by the Key of an identity, the machines that are not at rest.
 	Private map[string]PrivateState `json:"private,omitempty"`
@@ -38,6 +45,13 @@ func (s state) clone() state {
 	}
 	if s.Session != nil {
 		s.Session = new(*s.Session)
+	}
+	if s.LogOn != nil {
+		s.LogOn = new(*s.LogOn)
+	}
+	s.Watches = slices.Clone(s.Watches)
+	for i, w := range s.Watches {
+		s.Watches[i] = new(*w)
 	}
 	s.Closing, s.Requests = slices.Clone(s.Closing), slices.Clone(s.Requests)
 	s.Subscriptions, s.Expected = slices.Clone(s.Subscriptions), slices.Clone(s.Expected)

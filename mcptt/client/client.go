@@ -108,11 +108,11 @@ func (c Client) Calls() []CallInfo {
 	return calls
 }
 
-// Idle reports whether the client has no open leg and no timer. It may still remember an
+// Idle reports whether the client has no open leg and no timer, so it is not logged on. It may still remember an
 // emergency, or a call whose forwarding has yet to arrive, so a host keeps the value.
 func (c Client) Idle() bool {
 	s := &c.s
-	return s.Session == nil && len(s.Calls)+len(s.Closing)+len(s.Requests)+len(s.Subscriptions) == 0
+	return s.Session == nil && s.LogOn == nil && len(s.Calls)+len(s.Closing)+len(s.Requests)+len(s.Subscriptions) == 0
 }
 
 // Session returns the identity of the pre-established session, once it is open, and the leg on
@@ -147,6 +147,9 @@ func (c *Client) UnmarshalJSON(data []byte) error {
 	if slices.ContainsFunc(s.Calls, func(c *call) bool { return c == nil || c.PreEstablished && s.Session == nil }) ||
 		slices.ContainsFunc(s.Subscriptions, func(sub subscription) bool { return !sub.Unwanted && s.call(sub.Call) == nil }) {
 		return errors.New("client: the encoded value has a call without a leg, or a subscription without a call")
+	}
+	if slices.ContainsFunc(s.Watches, func(w *watch) bool { return w == nil || s.LogOn == nil || topics[w.Topic].event == "" }) {
+		return errors.New("client: the encoded value has a subscription without a log-on or a topic")
 	}
 	c.s = s
 	return nil
@@ -217,6 +220,28 @@ func (r *run) do(cmd Command) error {
 		return r.on(cmd.Leg, Established, r.subscribeCommand)
 	case Unsubscribe:
 		return r.on(cmd.Leg, Established, r.unsubscribeCommand)
+	case LogOn:
+		return r.logOn(cmd)
+	case LogOff:
+		return r.logOff()
+	case ConnectionLost:
+		return r.connectionLost()
+	case ConnectionRestored:
+		return r.connectionRestored()
+	case PublishSettings:
+		return r.changeSettings(cmd)
+	case Affiliate:
+		return changeAll(r, topicGroups, cmd.User, cmd.Groups, wish{item: item{Client: cmd.Client}, Add: true})
+	case Deaffiliate:
+		return changeAll(r, topicGroups, cmd.User, cmd.Groups, wish{item: item{Client: cmd.Client}})
+	case ActivateAliases:
+		return changeAll(r, topicAliases, "", cmd.Aliases, wish{Add: true, TakeOver: cmd.TakeOver})
+	case DeactivateAliases:
+		return changeAll(r, topicAliases, "", cmd.Aliases, wish{})
+	case WatchAffiliations:
+		return r.watchCommand(cmd.User)
+	case UnwatchAffiliations:
+		return r.unwatchCommand(cmd.User)
 	}
 	return impossible("%T is not a command", cmd)
 }
@@ -255,6 +280,12 @@ func (r *run) step(ev mcptt.Event) error {
 		_, err := r.s.Closing[i].Handle(&r.Run, ev)
 		r.s.Closing = slices.DeleteFunc(r.s.Closing, func(l engine.Leg) bool { return l.State == engine.Closed })
 		return err
+	}
+	if l := r.s.LogOn; l != nil && (id == l.ID || id == l.Asked.Leg) {
+		return r.onLogOn(l, ev)
+	}
+	if i := slices.IndexFunc(r.s.Watches, func(w *watch) bool { return w.has(id) }); i >= 0 {
+		return r.onWatch(r.s.Watches[i], ev)
 	}
 	return r.Stray(ev)
 }

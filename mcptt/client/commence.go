@@ -49,7 +49,7 @@ func (t *termination) lettered(step mcptt.Step) mcptt.Step {
 // bySetting weighs Answer-Mode against the user's setting. The sub-step is empty where the
 // clause has none for the case.
 func (r *run) bySetting(c *call, asked mcptt.AnswerMode) (auto bool, substep mcptt.Step) {
-	set := r.env.AnswerMode == mcptt.AnswerAuto
+	set := r.answerMode() == mcptt.AnswerAuto
 	switch {
 	case asked == "":
 		return set && c.Type != mime.FirstToAnswer, ""

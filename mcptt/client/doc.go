@@ -1,5 +1,6 @@
-// Package client is the MCPTT client of TS 24.379: it places and takes private and group calls,
-// on demand or over a pre-established session, and keeps the emergency state machines.
+// Package client is the MCPTT client of TS 24.379: it logs on and affiliates, places and takes
+// private and group calls, on demand or over a pre-established session, and keeps the emergency
+// state machines.
 //
 // A [Client] is an immutable value that holds all of one device's calls. [Client.Do] takes what
 // the user asks for, and [Client.Step] what the network, a timer or the media plane brings. Both

@@ -17,17 +17,20 @@ type Env struct {
 	// and Groups, Locations and Load if they are set.
 	mcptt.Env
 
-	// User and Public are always needed, ClientID for group calls.
+	// User and Public are always needed, ClientID for group calls and to log on.
 	User     mcptt.UserID
 	Public   mcptt.PublicID
 	ClientID mcptt.ClientID
 	// Contact is where the client takes requests; by default Public.
 	Contact mcptt.URI
+	// Token is needed to log on. Registrar is where a REGISTER goes; by default the domain of Public.
+	Token     TokenSource
+	Registrar mcptt.URI
 	// Alias is the functional alias whose limit on emergency group calls applies to a call
 	// that names none.
 	Alias mcptt.AliasID
 
-	// AnswerMode is the user's setting; by default manual.
+	// AnswerMode is the user's setting until a PublishSettings; by default manual.
 	AnswerMode mcptt.AnswerMode
 	// AllowAuto lets Answer-Mode: Auto override a manual setting, and IgnoreManual makes an
 	// automatic setting override Answer-Mode: Manual (reading 27).
@@ -57,7 +60,9 @@ func (e *Env) CallID() mcptt.CallID {
 	return mcptt.CallID("client-" + hex.EncodeToString(sum[:12]))
 }
 
-func (e *Env) contact() string { return engine.Contact(cmp.Or(e.Contact, mcptt.URI(e.Public))) }
+func (e *Env) address() mcptt.URI { return cmp.Or(e.Contact, mcptt.URI(e.Public)) }
+
+func (e *Env) contact() string { return engine.Contact(e.address()) }
 
 func (e *Env) maxCalls() int {
 	if e.MaxCalls > 0 {

@@ -100,6 +100,9 @@ func (o *origination) admitIfNew() error {
 
 // admitOwn checks and names a call that the client is about to place.
 func (r *run) admitOwn(c *call) error {
+	if err := r.onDuty(false); err != nil {
+		return err
+	}
 	if err := validPriority(c.Plan.Priority, c.Plan.Alert, c.isGroup()); err != nil {
 		return err
 	}

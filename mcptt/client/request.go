@@ -8,7 +8,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// request is a REFER or MESSAGE of ours that has no final response yet.
+// request is a REFER, MESSAGE or last REGISTER of ours that has no final response yet.
 type request struct {
 	Leg     mcptt.LegID `json:"leg"`
 	Purpose purpose     `json:"purpose"`
@@ -26,6 +26,8 @@ const (
 	toMovedCall purpose = "moved-call"
 	toRedirect  purpose = "redirect"
 	toReport    purpose = "report"
+	// toDeregister removes the registration of a log-on that was refused.
+	toDeregister purpose = "deregister"
 )
 
 func (q request) timer() mcptt.Timer { return mcptt.Timer{Name: engine.TimerAnswer, Leg: q.Leg} }

@@ -88,6 +88,8 @@ func (r *run) fail(c *call, n mcptt.Notice) error {
 		return r.followForwarding(&before, *c.EarlyForwarding)
 	case n.Warning == mcptt.WarnForwarded && c.isPrivate():
 		return r.expect(expectation{Forwarded: &before}, 0)
+	case n.Warning == mcptt.WarnUserUnknown:
+		return r.doubtLogOn(n)
 	}
 	return nil
 }

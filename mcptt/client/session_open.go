@@ -30,6 +30,8 @@ func (r *run) openSession(cmd OpenSession) error {
 
 func (o *sessionOpening) possible(mcptt.Step) error {
 	switch {
+	case o.s.LoggedOff:
+		return o.onDuty(false)
 	case o.s.Session != nil:
 		return impossible("the client has a pre-established session already")
 	case o.cmd.Talk && o.cmd.NoFloorControl:

@@ -17,7 +17,6 @@ const clauseConference mcptt.Clause = "10.1.3.2"
 const (
 	// timerSubscription waits for a response, for the last NOTIFY, or until it is time to refresh.
 	timerSubscription mcptt.TimerName = "subscription"
-	wholeCall                         = "4294967295"
 	longestRefresh                    = 12 * time.Hour
 )
 
@@ -100,7 +99,7 @@ func (r *run) unsubscribe(c *call) {
 }
 
 func (r *run) sendSubscribe(s *subscription) {
-	expires := wholeCall
+	expires := forEver
 	if s.Asking, s.Ending = true, s.Unwanted; s.Ending {
 		expires = "0"
 	}

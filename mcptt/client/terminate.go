@@ -17,6 +17,9 @@ func refuseKey(step mcptt.Step, fault string) *engine.Refusal {
 }
 
 func (r *run) onInvite(req *mcptt.Request) (err error) {
+	if err := r.onDuty(true); err != nil {
+		return err
+	}
 	c := &call{ID: r.s.newLeg()}
 	if err := r.read(c, req); err != nil {
 		return err

@@ -57,7 +57,7 @@ func (t *termination) requireTimer(mcptt.Step) error {
 }
 
 func (t *termination) makeAnswer(mcptt.Step) (err error) {
-	t.sdp, err = t.ownAnswer(t.c, t.env.AnswerMode != mcptt.AnswerAuto)
+	t.sdp, err = t.ownAnswer(t.c, t.answerMode() != mcptt.AnswerAuto)
 	return err
 }
 

@@ -18,15 +18,26 @@ type ClientConfig struct {
 	Env client.Env
 	// Observe is as in [Config].
 	Observe func(Result)
+	// Credentials are optional. Without a Username, a challenge is a refusal.
+	Credentials Credentials
+	// Restore is what [Client.MarshalJSON] wrote for the same user and device, or the JSON of an
+	// idle client.Client. Timers keep their times. The media plane is told nothing anew.
+	Restore []byte
 }
 
-// NewClient returns an idle client.
+// NewClient returns an idle client, or a restored one.
 func NewClient(c ClientConfig) (*Client, error) {
-	n := &Node{client: &c.Env, observe: c.Observe}
+	n := &Node{client: &c.Env, observe: c.Observe, credentials: c.Credentials}
 	if err := n.fillDefaults(new(c.Env.Env), nil); err != nil {
 		return nil, err
 	}
-	return &Client{n}, nil
+	phone := &Client{n}
+	if c.Restore != nil {
+		if err := phone.restore(c.Restore); err != nil {
+			return nil, err
+		}
+	}
+	return phone, nil
 }
 
 // Do carries out what the user asks for.
@@ -67,7 +78,10 @@ func (c *Client) State() client.Client {
 }
 
 // clientCall is a client's whole state, as its node's only call.
-type clientCall struct{ client.Client }
+type clientCall struct {
+	client.Client
+	sent sentRequests
+}
 
 const clientID mcptt.CallID = "client"
 
@@ -75,6 +89,13 @@ func (clientCall) ID() mcptt.CallID { return clientID }
 func (clientCall) Ended() bool      { return false }
 
 func (t *turn) stepClient(ev mcptt.Event) error {
+	if isChallenge(ev.Response) && t.n.credentials.Username != "" {
+		return t.onChallenge(ev)
+	}
+	return t.stepEngine(ev)
+}
+
+func (t *turn) stepEngine(ev mcptt.Event) error {
 	return t.clientDecided(t.before.call.(clientCall).Step(t.ctx, t.clientEnv(), ev))
 }
 
@@ -85,5 +106,9 @@ func (t *turn) clientEnv() *client.Env {
 }
 
 func (t *turn) clientDecided(d mcptt.Decision, c client.Client, err error) error {
-	return t.decided(d, clientCall{c}, err)
+	next := clientCall{Client: c}
+	if t.n.credentials.Username != "" {
+		next.sent = t.before.call.(clientCall).sent.after(&d)
+	}
+	return t.decided(d, next, err)
 }

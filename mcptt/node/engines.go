@@ -27,7 +27,7 @@ type engineName string
 
 // callEngine is all that a node knows about one type of call.
 type callEngine struct {
-	// name and decode are empty for a client, whose state never leaves memory.
+	// name and decode are empty for a client, which is in no shared store.
 	name   engineName
 	decode func([]byte) (mcptt.Call, error)
 	owns   func(mcptt.Call) bool

@@ -67,6 +67,9 @@ type Node struct {
 	maxCalls int
 	observe  func(Result)
 
+	// credentials are a client's.
+	credentials Credentials
+
 	locks   callLocks
 	wakes   wakeQueue
 	invites inviteIndex
