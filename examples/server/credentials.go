@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/config"
 	"github.com/mcptt-go/engines/mcptt/host/oidc"
 )
 
@@ -42,6 +43,16 @@ func loadTokens(path string) (tokenFile, error) {
 		tokens[digest] = mcptt.UserID(words[1])
 	}
 	return tokens, nil
+}
+
+// sampleTokens gives sip:NAME@mcptt.example.org the token sesame-NAME.
+func sampleTokens(sample *config.Deployment) tokenFile {
+	tokens := tokenFile{}
+	for p := range sample.Profiles() {
+		name, _, _ := strings.Cut(strings.TrimPrefix(string(p.ID), "sip:"), "@")
+		tokens[sha256.Sum256([]byte("sesame-"+name))] = p.ID
+	}
+	return tokens
 }
 
 func (t tokenFile) VerifyToken(_ context.Context, presented mcptt.PresentedToken) (mcptt.TokenClaims, error) {

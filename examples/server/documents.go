@@ -52,6 +52,8 @@ func (d *documents) read() (deployment *config.Deployment, tokens tokenFile, err
 	}
 	if d.options.tokens != "" {
 		tokens, err = loadTokens(d.options.tokens)
+	} else if d.options.usesSampleTokens() {
+		tokens = sampleTokens(deployment)
 	}
 	return deployment, tokens, err
 }

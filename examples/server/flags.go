@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -49,6 +50,8 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 		o.host.NextHop, err = sipgohost.ParseHop(s)
 		return err
 	})
+	f.StringVar(&o.host.Radios.Addr, "core", "", "take radios directly by TCP at this `ip:port`, as a small SIP core for trials")
+	f.StringVar(&o.host.Radios.TLSAddr, "core-tls", "", "the same by TLS, at this `ip:port`")
 	listenerFlags(f, "peer-", "other MCPTT servers", "", &o.host.PeerListen)
 	f.Func("peer", "another server's `[identity=][udp:|tcp:|tls:]host:port`; repeat it, and the first that matches is used", o.addPeer)
 
@@ -63,6 +66,10 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 
 	if err := f.Parse(args); err != nil {
 		return nil, err
+	}
+	// With the built-in core, nothing else is trusted unless a flag speaks of another.
+	if o.hasCore() && !givenAny(f, "listen", "next-hop", "trust") {
+		o.host.Listen.Addr = ""
 	}
 	var err error
 	switch {
@@ -81,6 +88,18 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	}
 	fmt.Fprintln(output, err)
 	return nil, err
+}
+
+func (o *options) hasCore() bool { return o.host.Radios != sipgohost.RadioListener{} }
+
+// usesSampleTokens is true for a trial that names no file. With any other core the server has no default tokens.
+func (o *options) usesSampleTokens() bool {
+	return o.hasCore() && o.config == "" && o.tokens == "" && o.issuer.Issuer == ""
+}
+
+func givenAny(f *flag.FlagSet, names ...string) (given bool) {
+	f.Visit(func(set *flag.Flag) { given = given || slices.Contains(names, set.Name) })
+	return given
 }
 
 func listenerFlags(f *flag.FlagSet, prefix, whom, addr string, l *sipgohost.Listener) {

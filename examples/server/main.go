@@ -8,6 +8,7 @@ import (
 	"flag"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"os"
 	"os/signal"
 	"runtime"
@@ -101,6 +102,9 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	if env.Tokens == nil {
 		log.Info("without -issuer or -tokens nobody can be authorised: only the deployment's own bindings count")
 	}
+	if o.usesSampleTokens() {
+		log.Warn("this is a trial that anybody can log on to: the token of sip:NAME@mcptt.example.org is sesame-NAME")
+	}
 	log.Info("listening", listening...)
 
 	docs.server = server
@@ -111,15 +115,15 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 
 func addresses(host *sipgohost.Host) (attrs []any) {
 	for _, l := range []struct {
-		name      string
-		side      node.Side
-		transport sipgohost.Transport
+		name string
+		addr netip.AddrPort
 	}{
-		{"listen", node.Users, sipgohost.TCP}, {"tls-listen", node.Users, sipgohost.TLS},
-		{"peer-listen", node.Servers, sipgohost.TCP}, {"peer-tls-listen", node.Servers, sipgohost.TLS},
+		{"listen", host.Addr(node.Users, sipgohost.TCP)}, {"tls-listen", host.Addr(node.Users, sipgohost.TLS)},
+		{"peer-listen", host.Addr(node.Servers, sipgohost.TCP)}, {"peer-tls-listen", host.Addr(node.Servers, sipgohost.TLS)},
+		{"core", host.RadioAddr(sipgohost.TCP)}, {"core-tls", host.RadioAddr(sipgohost.TLS)},
 	} {
-		if addr := host.Addr(l.side, l.transport); addr.IsValid() {
-			attrs = append(attrs, l.name, addr)
+		if l.addr.IsValid() {
+			attrs = append(attrs, l.name, l.addr)
 		}
 	}
 	return attrs

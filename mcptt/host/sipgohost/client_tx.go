@@ -45,6 +45,9 @@ func (h *Host) sendRequest(x *exchange, req *mcptt.Request, to node.Side) {
 		return
 	}
 	inDialog := toTag(req.Header) != ""
+	if key.branch = sip.RFC3261BranchMagicCookie + rand.Text(); h.sendByFlow(x, req, key, inDialog) {
+		return
+	}
 	var hop Hop
 	known := false
 	if g != nil {
@@ -55,7 +58,6 @@ func (h *Host) sendRequest(x *exchange, req *mcptt.Request, to node.Side) {
 		h.giveUp(req, mcptt.StatusServiceUnavailable, to)
 		return
 	}
-	key.branch = sip.RFC3261BranchMagicCookie + rand.Text()
 	sent := g.complete(req, hop.Transport, key.branch, inDialog)
 	wire := encode(sent)
 	if hop.Transport == UDP && len(wire) > maxDatagram {
@@ -63,10 +65,15 @@ func (h *Host) sendRequest(x *exchange, req *mcptt.Request, to node.Side) {
 		sent = g.complete(req, TCP, key.branch, inDialog)
 		wire = sent.AppendTo(wire[:0])
 	}
-	if p := (path{gate: g, hop: hop}); req.Method == mcptt.MethodAck {
+	h.transmit(x, sent, key, path{gate: g, hop: hop}, wire)
+}
+
+// transmit sends a request, in a transaction unless it is an ACK.
+func (h *Host) transmit(x *exchange, req *mcptt.Request, key txKey, p path, wire []byte) {
+	if req.Method == mcptt.MethodAck {
 		h.send(p, wire, nil)
 	} else {
-		h.newClientTx(x, sent, key, p, wire)
+		h.newClientTx(x, req, key, p, wire)
 	}
 }
 
@@ -76,18 +83,23 @@ func (g *gate) complete(req *mcptt.Request, t Transport, branch string, inDialog
 	if t == UDP {
 		via += ";rport"
 	}
-	out := *req
-	out.Header = append(append(make(mcptt.Header, 0, len(req.Header)+2), mcptt.Field{Name: "Via", Value: via}), req.Header...)
+	out := withVia(req, via)
 	if opensDialog(req.Method, inDialog) {
 		out.Header = g.recordRoute(out.Header, t)
 	}
+	return out
+}
+
+func withVia(req *mcptt.Request, via string) *mcptt.Request {
+	out := *req
+	out.Header = append(append(make(mcptt.Header, 0, len(req.Header)+2), mcptt.Field{Name: "Via", Value: via}), req.Header...)
 	return &out
 }
 
 func (h *Host) newClientTx(x *exchange, req *mcptt.Request, key txKey, p path, wire []byte) {
 	tx := &clientTx{transaction: transaction{link: link{host: h, path: p}, key: key}, request: req}
 	tx.failed = func() {
-		h.queues.post(x.callID, func(x *exchange) { tx.fail(x, mcptt.StatusServiceUnavailable) })
+		h.queues.post(x.callID, func(x *exchange) { tx.fail(x, p.undeliverable(req)) })
 	}
 	tx.machine = sip.NewClientTx(key.branch, outlineRequest(key, p.hop.Transport, wire), &tx.link, silent)
 	tx.machine.OnTerminate(func(_ string, err error) {
@@ -99,12 +111,14 @@ func (h *Host) newClientTx(x *exchange, req *mcptt.Request, key txKey, p path, w
 	})
 	tx.begin()
 	x.clients = append(x.clients, tx)
+	p.stream.await(tx)
 	_ = tx.machine.Init() // link reports failure through tx.failed
 }
 
 func (tx *clientTx) end(x *exchange) {
 	if tx.finish() {
 		stop(tx.expiry)
+		tx.path.stream.forget(tx)
 		tx.machine.Terminate()
 		x.clients = slices.DeleteFunc(x.clients, func(other *clientTx) bool { return other == tx })
 	}

@@ -20,6 +20,10 @@ type Config struct {
 	// NextHop is the SIP core. Without one, a request for it fails with 503.
 	NextHop Hop
 
+	// Radios is a server's built-in SIP core, and is off by default. With it, Listen has no
+	// default, and NextHop gets only the requests for users who have no connection here.
+	Radios RadioListener
+
 	// PeerListen faces other MCPTT servers, and is off by default. What it takes from a trusted
 	// address comes from node.Servers, and can open a user's microphone.
 	PeerListen Listener
@@ -86,12 +90,8 @@ type Hop struct {
 // ParseHop reads "host:port", with "udp:", "tcp:" or "tls:" before it if wanted.
 // A host name is looked up now, once.
 func ParseHop(s string) (Hop, error) {
-	hop, address := Hop{Transport: UDP}, s
-	if name, rest, _ := strings.Cut(s, ":"); strings.Contains(rest, ":") {
-		if t, known := readTransport(name); known {
-			hop.Transport, address = t, rest
-		}
-	}
+	transport, address := cutTransport(s, UDP)
+	hop := Hop{Transport: transport}
 	resolved, err := net.ResolveTCPAddr("tcp", address)
 	if err != nil {
 		return Hop{}, fmt.Errorf("sipgohost: %w", err)
@@ -101,6 +101,14 @@ func ParseHop(s string) (Hop, error) {
 	}
 	hop.ServerName, _, _ = net.SplitHostPort(address)
 	return hop, nil
+}
+
+func cutTransport(s string, unless Transport) (t Transport, address string) {
+	name, rest, _ := strings.Cut(s, ":")
+	if t, known := readTransport(name); known && strings.Contains(rest, ":") {
+		return t, rest
+	}
+	return unless, s
 }
 
 // plain writes an IPv4 address as one, so that it matches IPv4 prefixes.

@@ -37,7 +37,7 @@ func (h *Host) readStream(s *stream, conn net.Conn) {
 	f := framer{r: bufio.NewReaderSize(conn, readBuffer), most: cmp.Or(h.config.Limits.MessageBytes, defaultMessageBytes)}
 	for {
 		_ = conn.SetReadDeadline(time.Time{})
-		if f.skipKeepAlives(func() { s.write(packet{wire: []byte("\r\n")}) }) != nil {
+		if f.skipKeepAlives(s.emptyLine) != nil {
 			return
 		}
 		_ = conn.SetReadDeadline(time.Now().Add(ioTimeout))
@@ -56,6 +56,15 @@ func (h *Host) readStream(s *stream, conn net.Conn) {
 	}
 }
 
+// emptyLine answers each double CRLF, unless we are the side that pings (RFC 5626).
+func (s *stream) emptyLine(nth int) {
+	if s.pongs != nil {
+		signal(s.pongs)
+	} else if nth%2 == 0 {
+		s.write(packet{wire: []byte("\r\n")})
+	}
+}
+
 // framer cuts a stream into messages (RFC 3261 section 18.3).
 type framer struct {
 	r    *bufio.Reader
@@ -65,17 +74,16 @@ type framer struct {
 	unread int64
 }
 
-// skipKeepAlives waits for a message to begin, and answers each double CRLF (RFC 5626).
-func (f *framer) skipKeepAlives(pong func()) error {
+// skipKeepAlives waits for a message to begin, and reports each empty line before it.
+func (f *framer) skipKeepAlives(emptyLine func(nth int)) error {
 	for lines := 0; ; {
 		c, err := f.r.ReadByte()
 		switch {
 		case err != nil:
 			return err
 		case c == '\n':
-			if lines++; lines%2 == 0 {
-				pong()
-			}
+			lines++
+			emptyLine(lines)
 		case c != '\r':
 			return f.r.UnreadByte()
 		}

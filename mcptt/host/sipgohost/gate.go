@@ -27,6 +27,8 @@ type gate struct {
 	hops         []Peer
 	advertise    string
 	recordsRoute bool
+	// flows, which may be nil, take a request before any hop.
+	flows flows
 
 	udp      *net.UDPConn
 	tcp, tls *net.TCPListener
@@ -54,7 +56,7 @@ func (g *gate) listen(l Listener, tlsConfig *tls.Config) error {
 		return fmt.Errorf("%q is no host name or address to advertise", l.Advertise)
 	}
 	if l.TLSAddr != "" {
-		if tlsConfig == nil || len(tlsConfig.Certificates) == 0 && tlsConfig.GetCertificate == nil && tlsConfig.GetConfigForClient == nil {
+		if !canServe(tlsConfig) {
 			return errors.New("listening for TLS needs a certificate")
 		}
 		addr, err := g.local(l.TLSAddr)
@@ -87,6 +89,10 @@ func (g *gate) listen(l Listener, tlsConfig *tls.Config) error {
 	}
 }
 
+func canServe(c *tls.Config) bool {
+	return c != nil && (len(c.Certificates) > 0 || c.GetCertificate != nil || c.GetConfigForClient != nil)
+}
+
 func (g *gate) local(s string) (netip.AddrPort, error) {
 	addr, err := netip.ParseAddrPort(s)
 	switch {
@@ -116,10 +122,13 @@ func (g *gate) trusts(a netip.AddrPort) bool {
 
 // addr is where we listen for a transport, or the zero value.
 func (g *gate) addr(t Transport) netip.AddrPort {
-	l := g.tcp
 	if t == TLS {
-		l = g.tls
+		return addrOf(g.tls)
 	}
+	return addrOf(g.tcp)
+}
+
+func addrOf(l *net.TCPListener) netip.AddrPort {
 	if l == nil {
 		return netip.AddrPort{}
 	}

@@ -47,6 +47,8 @@ type Host struct {
 	node   receiver
 	// core faces the SIP core, and peers, which may be nil, other servers.
 	core, peers *gate
+	// radios is nil without the built-in core.
+	radios *radios
 	// patience is how long an INVITE may stay without a final response.
 	patience time.Duration
 
@@ -72,6 +74,10 @@ func NewServer(c Config, n node.Config) (*Host, *node.Node, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	if err := h.openRadios(&n); err != nil {
+		h.Close()
+		return nil, nil, err
+	}
 	n.Observe = h.observer(n.Observe)
 	server, err := node.New(n)
 	if err = h.start(server, err); err != nil {
@@ -82,9 +88,10 @@ func NewServer(c Config, n node.Config) (*Host, *node.Node, error) {
 
 // NewClient makes a client and puts it on the wire until Close. All that it sends goes through
 // the host, whatever Do returns. Its Contact is the host's address unless n names another.
+// It listens for its SIP core, as a client with a fixed address can; most clients want [Dial].
 func NewClient(c Config, n node.ClientConfig) (*Host, *node.Client, error) {
-	if c.PeerListen.Addr != "" || c.PeerListen.TLSAddr != "" {
-		return nil, nil, errors.New("sipgohost: a client has no PeerListen")
+	if c.PeerListen.Addr != "" || c.PeerListen.TLSAddr != "" || c.Radios != (RadioListener{}) {
+		return nil, nil, errors.New("sipgohost: a client has no PeerListen or Radios")
 	}
 	h, err := open(c, node.Servers, &n.Env.Env)
 	if err != nil {
@@ -99,11 +106,7 @@ func NewClient(c Config, n node.ClientConfig) (*Host, *node.Client, error) {
 	return h, client, nil
 }
 
-// open binds the listeners. side is what the SIP core is to the node.
-func open(c Config, side node.Side, env *mcptt.Env) (*Host, error) {
-	if c.Listen.TLSAddr == "" {
-		c.Listen.Addr = cmp.Or(c.Listen.Addr, defaultAddr)
-	}
+func newHost(c Config, env *mcptt.Env) *Host {
 	if c.MaxTransactions <= 0 {
 		c.MaxTransactions = defaultMaxTransactions
 	}
@@ -111,6 +114,15 @@ func open(c Config, side node.Side, env *mcptt.Env) (*Host, error) {
 	h.patience = (&engine.Run{Env: env}).AnswerTimeout() + 2*sip.Timer_B
 	h.ctx, h.stop = context.WithCancel(context.Background())
 	h.queues.init(h.log)
+	return h
+}
+
+// open binds the listeners. side is what the SIP core is to the node.
+func open(c Config, side node.Side, env *mcptt.Env) (*Host, error) {
+	if c.Listen.TLSAddr == "" && c.Radios == (RadioListener{}) {
+		c.Listen.Addr = cmp.Or(c.Listen.Addr, defaultAddr)
+	}
+	h := newHost(c, env)
 
 	var hops []Peer
 	if c.NextHop.Addr.IsValid() {
@@ -160,10 +172,15 @@ func (h *Host) start(n receiver, failed error) error {
 	for _, g := range h.gates() {
 		if g.udp != nil {
 			h.running.Go(func() { h.readDatagrams(g) })
-			h.running.Go(func() { h.accept(g, g.tcp, TCP) })
+			h.running.Go(func() { h.acceptAt(g, g.tcp, TCP) })
 		}
 		if g.tls != nil {
-			h.running.Go(func() { h.accept(g, g.tls, TLS) })
+			h.running.Go(func() { h.acceptAt(g, g.tls, TLS) })
+		}
+	}
+	for _, t := range [...]Transport{TCP, TLS} {
+		if h.radios.listener(t) != nil {
+			h.running.Go(func() { h.radios.accept(t) })
 		}
 	}
 	h.running.Go(h.tick)
@@ -221,10 +238,12 @@ func (h *Host) carry(x *exchange, out node.Outbound) {
 }
 
 // deliver gives the node a message. What it sends, a 500 included, comes back through observer.
-func (h *Host) deliver(m mcptt.Message, from node.Side) {
-	if _, err := h.node.Receive(h.ctx, m, from); err != nil {
+func (h *Host) deliver(m mcptt.Message, from node.Side) node.Result {
+	result, err := h.node.Receive(h.ctx, m, from)
+	if err != nil {
 		h.warn("the node could not take a message", "error", err)
 	}
+	return result
 }
 
 // warn logs each kind of trouble once a second at most, since a peer can cause it at will.
@@ -277,6 +296,11 @@ func (h *Host) Close() {
 		h.queues.close()
 		for _, g := range h.gates() {
 			g.close()
+		}
+		for _, t := range [...]Transport{TCP, TLS} {
+			if l := h.radios.listener(t); l != nil {
+				_ = l.Close()
+			}
 		}
 		h.streams.close()
 		h.running.Wait()

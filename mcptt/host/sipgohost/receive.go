@@ -68,13 +68,16 @@ func (h *Host) admitRequest(from path, req *mcptt.Request, size int) {
 			h.refuse(back, req, mcptt.StatusBadRequest, cause)
 		}
 		return
-	case !g.trusts(from.hop.Addr): // no transaction, so a stranger costs no memory and gets one answer
+	case !from.admitted(): // no transaction, so a stranger costs no memory and gets one answer
 		h.warn("a request from an untrusted address", "from", from.hop.Addr)
 		result, _ := h.node.Receive(h.ctx, req, node.Untrusted)
 		for _, out := range result.Send {
 			h.send(back, encode(out.Message), nil)
 		}
 		return
+	}
+	if from.stream.isRadio() {
+		req.Header = withoutCoreFields(req.Header)
 	}
 	req.Header = g.withoutOurs(req.Header, "Route")
 	room := roomForAll
@@ -86,6 +89,16 @@ func (h *Host) admitRequest(from path, req *mcptt.Request, size int) {
 	}
 }
 
+// admitted reports whether a message may go further. The built-in core checks a radio's later.
+func (p path) admitted() bool { return p.stream.isFlow() || p.gate.trusts(p.hop.Addr) }
+
+func (p path) sentByUs(key txKey) bool {
+	if p.stream.isFlow() {
+		return strings.EqualFold(key.sentBy, p.stream.sentBy)
+	}
+	return p.gate.isOurs(key.sentBy)
+}
+
 func isFirst(req *mcptt.Request) bool {
 	return req.Method != mcptt.MethodCancel && req.Method != mcptt.MethodAck && toTag(req.Header) == ""
 }
@@ -95,12 +108,15 @@ func isUrgent(req *mcptt.Request) bool { return engine.PriorityOf(req.Body.Info)
 func (h *Host) admitResponse(from path, resp *mcptt.Response, size int) {
 	key, complete := keyOf(from.gate, resp.Header)
 	switch {
-	case !from.gate.trusts(from.hop.Addr):
+	case !from.admitted():
 	case !complete:
 		h.countMalformed(from, "From, To, Call-ID or CSeq is missing or wrong")
-	case !from.gate.isOurs(key.sentBy): // RFC 3261 section 18.1.2
+	case !from.sentByUs(key): // RFC 3261 section 18.1.2
+	case from.stream.isRadio() && !h.radios.admitResponse(from.stream, resp):
 	default:
-		resp.Header = from.gate.withoutOurs(resp.Header, "Record-Route")
+		if !from.stream.isFlow() {
+			resp.Header = from.gate.withoutOurs(resp.Header, "Record-Route")
+		}
 		if !h.queues.offer(resp.Header.Get("Call-ID"), size, roomForAll, func(x *exchange) { h.takeResponse(x, resp, key) }) {
 			h.shed.Add(1)
 		}
@@ -116,7 +132,7 @@ func (h *Host) returnPath(from path, req *mcptt.Request) (path, bool) {
 	}
 	v = v.stamp(req.Header, from.hop.Addr)
 	v.transport = from.hop.Transport
-	if hop := v.hop(); hop.Addr.Addr() == from.hop.Addr.Addr() && h.mayFollow(from.gate, hop) {
+	if hop := v.hop(); !from.stream.isFlow() && hop.Addr.Addr() == from.hop.Addr.Addr() && h.mayFollow(from.gate, hop) {
 		from.hop = hop
 	} else if from.stream != nil {
 		from.hop.Addr = netip.AddrPort{}

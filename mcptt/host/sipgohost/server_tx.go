@@ -70,7 +70,11 @@ func (h *Host) takeRequest(x *exchange, req *mcptt.Request, key txKey, back path
 		if req.Method == mcptt.MethodInvite {
 			tx.respond(x, answer(req, mcptt.StatusTrying))
 		}
-		h.deliver(req, key.gate.side)
+		if back.stream.isRadio() {
+			h.radios.take(x, tx)
+		} else {
+			h.deliver(req, key.gate.side)
+		}
 	}
 }
 
@@ -156,7 +160,9 @@ func (h *Host) sendResponse(x *exchange, resp *mcptt.Response, to node.Side) {
 	if tx.final != 0 {
 		return
 	}
-	if resp.Status > mcptt.StatusTrying && resp.Status < mcptt.StatusMultipleChoices && opensDialog(key.method, tx.inDialog) {
+	if tx.path.stream.isRadio() { // its request was given a Record-Route of its own
+		resp = asRegistrar(tx.request, resp)
+	} else if resp.Status > mcptt.StatusTrying && resp.Status < mcptt.StatusMultipleChoices && opensDialog(key.method, tx.inDialog) {
 		resp.Header = g.recordRoute(resp.Header, tx.path.hop.Transport)
 	}
 	if !tx.holdsBack(x, resp) {

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"io"
+	"net/netip"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-go/engines/internal/testrig/rawsip"
+)
+
+func (s *server) radio(name string) rawsip.Radio {
+	return rawsip.Radio{Peer: rawsip.New(s.t, "TCP"), Name: name, Core: netip.MustParseAddrPort(s.logs(` core=(\S+)`))}
+}
+
+func TestTrialNeedsNoFiles(t *testing.T) {
+	t.Parallel()
+	s := startServer(t, "-core", "127.0.0.1:0")
+	s.logs("anybody can log on")
+	full, auto := s.radio("full"), s.radio("auto")
+	assert.Equal(t, "403 REGISTER", full.Ask(full.Register("sesame", 600)).Name)
+	s.logs(`msg=refused .*status=403 warning=101`)
+	require.Equal(t, "200 REGISTER", full.Ask(full.Register("sesame-full", 600)).Name)
+	require.Equal(t, "200 PUBLISH", auto.Ask(auto.Settings("sesame-auto")).Name)
+	full.Call(auto, "auto")
+}
+
+func TestSampleTokensOpenNoOtherDeployment(t *testing.T) {
+	t.Parallel()
+	for _, args := range [][]string{{"-config", sampleCopy(t)}, {"-tokens", writeFile(t, tokens)}} {
+		full := startServer(t, append(args, "-core", "127.0.0.1:0")...).radio("full")
+		assert.Equal(t, "403 REGISTER", full.Ask(full.Register("sesame-full", 600)).Name, args[0])
+	}
+}
+
+func TestCoreTrustsNoOtherUnlessAsked(t *testing.T) {
+	t.Parallel()
+	for want, args := range map[string][]string{"": nil, "127.0.0.1:1": {"-listen", "127.0.0.1:1"}, "127.0.0.1:5060": {"-next-hop", "127.0.0.1:2"}} {
+		o, err := parseFlags(append(args, "-core", "127.0.0.1:3"), io.Discard)
+		require.NoError(t, err)
+		assert.Equal(t, want, o.host.Listen.Addr)
+	}
+}
