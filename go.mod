@@ -8,6 +8,7 @@ require (
 	github.com/emiago/sipgo v1.7.4
 	github.com/go-jose/go-jose/v4 v4.1.9
 	github.com/icholy/digest v1.2.0
+	github.com/pion/rtcp v1.2.21
 	github.com/pion/sdp/v3 v3.0.20
 	github.com/prometheus/client_golang v1.25.0
 	github.com/redis/go-redis/v9 v9.24.0

@@ -22,7 +22,7 @@ type MediaPlane interface {
 	Release(ctx context.Context, call CallID, leg LegID)
 }
 
-// ErrNoMediaResources, from Reserve, says that the media plane is full. It is not broken, and may
+// ErrNoMediaResources says that a media plane is too full for Reserve. It is not broken, and may
 // still have room for a call of higher priority.
 var ErrNoMediaResources = errors.New("the media plane has no room for another leg")
 

@@ -20,6 +20,7 @@ const module = "github.com/mcptt-go/engines/"
 
 var pure = []string{
 	"mcptt", "mcptt/mime", "mcptt/participating", "mcptt/controlling", "mcptt/noncontrolling", "mcptt/client", "mcptt/registration",
+	"mcptt/floor",
 }
 
 // A pure package may import these and what is below them. Anything else has to be
@@ -27,7 +28,7 @@ var pure = []string{
 var harmless = []string{
 	"bufio", "bytes", "cmp", "container", "context", "crypto/sha256", "crypto/subtle", "encoding", "errors", "fmt", "io", "iter",
 	"log/slog", "maps", "math/bits", "net/netip", "net/url", "regexp", "slices", "sort", "strconv", "strings", "time", "unicode",
-	"github.com/pion/sdp/v3", "golang.org/x/text",
+	"github.com/pion/sdp/v3", "github.com/pion/rtcp", "golang.org/x/text",
 }
 
 // These read the clock or the host's time zone, start a timer, or write to the process's output.
