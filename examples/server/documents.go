@@ -27,8 +27,10 @@ type documents struct {
 
 	store  store.Store
 	ledger ledger
-	// server is nil until the store has the deployment's records.
+	// server is nil until the store has the deployment's records, so that no request meets the old
+	// ones. missed is what that has changed for the calls that Redis holds from before.
 	server *node.Node
+	missed mcptt.Change
 	// behind says that the store does not yet follow the deployment in force.
 	behind bool
 }
@@ -72,7 +74,9 @@ func (d *documents) VerifyToken(ctx context.Context, presented mcptt.PresentedTo
 }
 
 // follow reloads at each signal, and keeps the store up with the deployment, until ctx is done.
-func (d *documents) follow(ctx context.Context, signals <-chan os.Signal) {
+func (d *documents) follow(ctx context.Context, server *node.Node, signals <-chan os.Signal) {
+	d.server = server
+	d.report(server.Changed(ctx, d.missed))
 	ticker := time.NewTicker(catchUpInterval)
 	defer ticker.Stop()
 	for {
@@ -101,10 +105,21 @@ func (d *documents) reload(ctx context.Context) {
 	}
 	d.tokens.Store(&tokens)
 	changed := d.live.Replace(next)
+	if changed.Service || changed.Partners {
+		d.report(d.server.Reconfigure(ctx, next.Service, next.Partners))
+	}
+	d.report(d.server.Changed(ctx, mcptt.Change{Users: changed.Users, Groups: changed.Groups}))
 	if err := d.catchUp(ctx); err != nil {
 		d.log.Warn("the new documents are in force, but the store will follow only when it is back", "error", err)
 	}
 	d.log.Info("reloaded", "users", len(changed.Users), "groups", len(changed.Groups), "service", changed.Service, "partners", changed.Partners)
+}
+
+// report drops the Results, which the host has carried out already.
+func (d *documents) report(_ []node.Result, err error) {
+	if err != nil {
+		d.log.Warn("running calls will follow the change only when the store is back", "error", err)
+	}
 }
 
 func (d *documents) catchUp(ctx context.Context) error {
@@ -117,7 +132,16 @@ func (d *documents) catchUp(ctx context.Context) error {
 func (d *documents) provision(ctx context.Context) error {
 	next := d.live.Deployment()
 	err := d.ledger.advance(ctx, next, func(ctx context.Context, before, after []mcptt.Record) error {
-		return config.Provision(ctx, d.store, before, after, d.apply)
+		return config.Provision(ctx, d.store, before, after, func(ctx context.Context, updates ...mcptt.Update) error {
+			if d.server != nil {
+				_, err := d.server.Apply(ctx, updates...)
+				return err
+			}
+			if len(before) > 0 {
+				d.noteMissed(ctx, updates)
+			}
+			return d.store.Commit(ctx, store.Change{Updates: updates})
+		})
 	})
 	if err != nil {
 		return fmt.Errorf("storing the deployment's users: %w", err)
@@ -125,6 +149,16 @@ func (d *documents) provision(ctx context.Context) error {
 	return nil
 }
 
-func (d *documents) apply(ctx context.Context, updates ...mcptt.Update) error {
-	return d.store.Commit(ctx, store.Change{Updates: updates})
+// noteMissed comes before the updates, since a binding may replace another user's.
+func (d *documents) noteMissed(ctx context.Context, updates []mcptt.Update) {
+	change := mcptt.ChangeOf(updates)
+	for _, u := range updates {
+		if binding, is := u.Record.(mcptt.Binding); is {
+			if old, err := d.store.Binding(ctx, binding.Public); err == nil {
+				change.Users = append(change.Users, old.User)
+			}
+		}
+	}
+	d.missed.Users = append(d.missed.Users, change.Users...)
+	d.missed.Affiliations = append(d.missed.Affiliations, change.Affiliations...)
 }

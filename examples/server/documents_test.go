@@ -182,3 +182,50 @@ func TestRedisSeededByTheFirstRelease(t *testing.T) {
 		}
 	}
 }
+
+func TestReloadReachesRunningCalls(t *testing.T) {
+	t.Parallel()
+	for name, change := range map[string][3]string{
+		"a member is removed": {"groups/patrol.xml", "sip:auto@", "sip:other@"},
+		"a profile is gone":   {"users/auto.xml", "<uri-entry>sip:auto@", "<uri-entry>sip:other@"},
+		"an entry is removed": {"deployment.json", `"public_identity": "sip:auto@ims.mcptt.example.org",`, ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c, dir := newCore(t), sampleCopy(t)
+			s := c.server("-config", dir)
+			members := c.groupCall(s)
+			edit(t, dir, change[0], change[1], change[2])
+			s.reload(1)
+			assert.Equal(t, members["sip:auto@ims.mcptt.example.org"].Header.Get("Call-ID"), c.Answer("BYE", 200).Header.Get("Call-ID"))
+			s.settled()
+			assert.Equal(t, 1, c.Count("BYE"))
+		})
+	}
+}
+
+func TestRestartOnRedisReachesRunningCalls(t *testing.T) {
+	t.Parallel()
+	c, dir := newCore(t), sampleCopy(t)
+	args := []string{"-config", dir, "-redis", testenv.StartRedis(t).Addr}
+	first := c.server(args...)
+	c.call(first, "auto")
+	first.kill()
+	handOver(t, dir)
+	c.server(args...)
+	c.Answer("BYE", 200)
+	c.Answer("BYE", 200)
+}
+
+func TestReloadReplacesTheServiceConfiguration(t *testing.T) {
+	t.Parallel()
+	c, dir := newCore(t), sampleCopy(t)
+	s := c.server("-config", dir)
+	edit(t, dir, "service-config.xml", "<on-network>",
+		"<on-network><private-call><max-duration-with-floor-control>PT1S</max-duration-with-floor-control></private-call>")
+	s.reload(1)
+	s.logs("service=true")
+	c.Send(s.addr, c.Invite("full", "auto"))
+	c.Answer("INVITE", 200)
+	c.Answer("BYE", 200)
+}

@@ -24,6 +24,7 @@ type options struct {
 	host                           sipgohost.Config
 	tls                            tlsFiles
 	issuer                         issuer
+	operator                       netip.AddrPort
 	drain                          time.Duration
 	level                          slog.Level
 }
@@ -60,6 +61,10 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	f.StringVar(&o.tls.ca, "tls-ca", "", "a PEM `file` of authorities; everybody on TLS must then show a certificate from one")
 
 	f.StringVar(&o.metrics, "metrics", "", "serve Prometheus metrics at http://`address`/metrics")
+	f.Func("operator", "list and end calls at http://`ip:port`/calls, on loopback only", func(s string) (err error) {
+		o.operator, err = parseLoopback(s)
+		return err
+	})
 	f.BoolVar(&o.pprof, "pprof", false, "serve /debug/pprof/ at the -metrics address too")
 	f.TextVar(&o.level, "log", slog.LevelInfo, "the `level`: debug shows every decision, info refusals, warn only trouble")
 	f.DurationVar(&o.drain, "drain", 30*time.Second, "how long to wait for calls after SIGTERM")

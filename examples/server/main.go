@@ -90,6 +90,14 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 
 	m.watch(host, server)
 	listening := addresses(host)
+	if o.operator.IsValid() {
+		addr, closeOperator, err := serveHTTP("-operator", o.operator.String(), operator{server, log}.handler())
+		if err != nil {
+			return err
+		}
+		defer closeOperator()
+		listening = append(listening, "operator", addr)
+	}
 	if o.metrics != "" {
 		addr, closeMetrics, err := m.serve(o.metrics, o.pprof)
 		if err != nil {
@@ -107,8 +115,7 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	}
 	log.Info("listening", listening...)
 
-	docs.server = server
-	docs.follow(ctx, hangUps)
+	docs.follow(ctx, server, hangUps)
 	drain(host, server, o, log)
 	return nil
 }

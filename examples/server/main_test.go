@@ -174,6 +174,14 @@ func TestDefaults(t *testing.T) {
 	assert.Empty(t, o.host.PeerListen.Trusted)
 }
 
+func TestOperatorIsOnLoopbackOnly(t *testing.T) {
+	t.Parallel()
+	for _, addr := range []string{"0.0.0.0:9000", "192.0.2.1:9000", ":9000"} {
+		_, err := parseFlags([]string{"-operator", addr}, io.Discard)
+		assert.ErrorContains(t, err, "loopback", addr)
+	}
+}
+
 func TestBadArgumentsNameTheirCause(t *testing.T) {
 	t.Parallel()
 	for want, args := range map[string][]string{
@@ -192,6 +200,7 @@ func TestBadArgumentsNameTheirCause(t *testing.T) {
 		"need -issuer":                  {"-audience", "us"},
 		"is not an https URL":           {"-issuer", "idms", "-audience", "us"},
 		"holds no certificate":          {"-issuer", "https://127.0.0.1:1", "-audience", "us", "-issuer-ca", writeFile(t, "")},
+		"must be a loopback":            {"-operator", "localhost"},
 		"not a valid redis://":          {"-redis", "redis://:secret@127.0.0.1:x"},
 	} {
 		p := launch(t, args...)

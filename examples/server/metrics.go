@@ -69,19 +69,23 @@ func (m *metrics) watch(host *sipgohost.Host, server *node.Node) {
 	counter("mcptt_shed_total", "Messages turned away for overload or while draining.", func() uint64 { return host.Stats().Shed })
 }
 
-// serve returns the address that it listens on, and a function that stops it.
 func (m *metrics) serve(addr string, profiles bool) (string, func(), error) {
-	listener, err := net.Listen("tcp", addr)
-	if err != nil {
-		return "", nil, fmt.Errorf("-metrics: %w", err)
-	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{}))
 	if profiles {
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
 		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	}
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
+	return serveHTTP("-metrics", addr, mux)
+}
+
+// serveHTTP returns the address that it listens on, and a function that stops it.
+func serveHTTP(flag, addr string, handler http.Handler) (string, func(), error) {
+	listener, err := net.Listen("tcp", addr)
+	if err != nil {
+		return "", nil, fmt.Errorf("%s: %w", flag, err)
+	}
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = server.Serve(listener) }() // it returns when it is closed
 	return listener.Addr().String(), func() { _ = server.Close() }, nil
 }

@@ -114,6 +114,9 @@ func (p provision) release(ended mcptt.Binding) ([]mcptt.Update, error) {
 	bindings = slices.DeleteFunc(slices.Clone(bindings), func(b mcptt.Binding) bool { return expired(b) })
 	records, err := p.madeBy(ended.User)
 	var updates []mcptt.Update
+	if device := ended.Device(); !slices.ContainsFunc(bindings, func(b mcptt.Binding) bool { return b.Device() == device }) {
+		updates = append(updates, mcptt.Update{Op: mcptt.Delete, Record: mcptt.Settings{User: mcptt.UserID(device), Device: device}})
+	}
 	for _, r := range records {
 		if p.after[keyOf(r)] == nil && !slices.ContainsFunc(bindings, func(b mcptt.Binding) bool { return restsOn(r, b) }) {
 			updates = append(updates, mcptt.Update{Op: mcptt.Delete, Record: r})

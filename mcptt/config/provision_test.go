@@ -24,6 +24,7 @@ func TestProvision(t *testing.T) {
 		catsToken    = mcptt.Binding{Public: radio, User: cat, Expires: later}
 		auto, manual = mcptt.Settings{User: ann, AnswerMode: mcptt.AnswerAuto}, mcptt.Settings{User: ann, AnswerMode: mcptt.AnswerManual}
 		published    = mcptt.Settings{User: ann, AnswerMode: mcptt.AnswerAuto, Expires: later}
+		devices      = mcptt.Settings{User: mcptt.UserID(anns.Device()), Device: anns.Device(), Expires: later}
 		fire         = mcptt.Affiliation{Group: "sip:fire@example.org", User: ann, Client: "a"}
 		chief        = mcptt.Activation{Alias: "sip:chief@example.org", User: ann}
 		session      = mcptt.Session{Identity: "sip:s@example.org", Kind: mcptt.PreEstablished, User: ann, Public: radio}
@@ -38,9 +39,9 @@ func TestProvision(t *testing.T) {
 		"a radio is handed over":           {records{anns}, records{anns, fire, session}, records{bobs}, records{bobs}},
 		"also after a log-on":              {records{anns}, records{annsToken, published}, records{bobs}, records{bobs}},
 		"but not from a third user":        {records{anns}, records{catsToken}, records{bobs}, records{catsToken}},
-		"what rested on a binding goes":    {records{anns}, records{anns, published, fire, chief, session}, nil, nil},
+		"what rested on a binding goes":    {records{anns}, records{anns, published, devices, fire, chief, session}, nil, nil},
 		"unless the deployment still says": {records{anns, fire}, records{anns, fire}, records{fire}, records{fire}},
-		"a user moves to another identity": {records{anns}, records{anns, fire, chief, session}, records{moved}, records{moved, fire, chief}},
+		"a user moves to another identity": {records{anns}, records{anns, devices, fire, chief, session}, records{moved}, records{moved, devices, fire, chief}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := memstore.New(nil)
