@@ -36,7 +36,7 @@ func (d *bodyDecoder) multipart(boundary, content string, depth int) error {
 		}
 		closing, found := nextDelimiter(opening.after, boundary)
 		if !found {
-			return errors.New("multipart: the closing delimiter is missing")
+			return fmt.Errorf("multipart: the closing delimiter is missing: the body ends at a length of %d bytes", len(content))
 		}
 		// The line end before a delimiter is the delimiter's. Where lines end in a bare LF,
 		// a CR before it is the last byte of a binary part.

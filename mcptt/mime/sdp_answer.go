@@ -1,5 +1,7 @@
 package mime
 
+import "slices"
+
 // Answer returns our own answer to the offer s (RFC 3264 section 6). It accepts the speech line with
 // that one codec, and the floor control line if the endpoint has a floor port; every other line gets
 // port 0, and so does every line if s does not offer the codec. It agrees to the offered floor
@@ -26,18 +28,16 @@ func (s *SDP) Answer(codec Codec, at Endpoint) *SDP {
 	return s.answerWith(at, accepted)
 }
 
-// AnswerFrom returns the answer to the offer s that relays the next hop's answer: its formats,
-// direction, floor parameters and a=key-mgmt, as far as s offered them, at our endpoint and line for
+// AnswerFrom returns the answer to the offer s that relays the next hop's answer: its formats of the
+// codec, direction, floor parameters and a=key-mgmt, as far as s offered them, at our endpoint and line for
 // line with s. A line that the next hop refused gets port 0; if that is the speech line, all do.
 // With a nil downstream it is Answer.
 func (s *SDP) AnswerFrom(downstream *SDP, codec Codec, at Endpoint) *SDP {
 	if s == nil || downstream == nil {
 		return s.Answer(codec, at)
 	}
+	downstream = downstream.AsAnswerTo(s)
 	offered, answered := s.speechWith(codec), downstream.speechWith(codec)
-	if answered == nil {
-		answered = downstream.speech() // it may have picked another of the formats that Relay passed on
-	}
 	if offered == nil || answered == nil {
 		return s.answerWith(at, nil)
 	}
@@ -58,38 +58,66 @@ func (s *SDP) AnswerFrom(downstream *SDP, codec Codec, at Endpoint) *SDP {
 	return answer
 }
 
-// addCommonFormats adds the answered formats that were offered. Where the next hop gave the codec
-// a number of its own, the offer's number is used.
+// addCommonFormats adds the answered formats of the codec that were offered. Where the next hop gave
+// one a number of its own, the offer's number for that packing is used.
 func (m *sdpMedia) addCommonFormats(offered, answered *sdpMedia, codec Codec) {
+	offers := offered.formatsOf(codec)
+	var offersAligned [sdpPayloadTypes]bool
+	for i, ours := range offers {
+		offersAligned[i] = offered.octetAligned(ours)
+	}
+	for _, theirs := range answered.formatsOf(codec) {
+		aligned := answered.octetAligned(theirs)
+		var best sdpFormat
+		bestFit := 0
+		for i, ours := range offers {
+			fit := 1
+			if ours.payload == theirs.payload {
+				fit++
+			}
+			if offersAligned[i] == aligned {
+				fit += 2
+			}
+			if fit > bestFit && ours.sameEncoding(theirs) {
+				best, bestFit = ours, fit
+			}
+		}
+		if bestFit > 0 && !slices.Contains(m.formats, best.payload) {
+			m.addFormat(best, answered.fmtp(theirs.payload))
+		}
+	}
+}
+
+// AsAnswerTo returns the answer s with what it leaves unsaid taken from our offer. A payload type
+// of the offer that s lists without an rtpmap can only mean the offered format, so it gets that
+// rtpmap and, unless it has its own, that fmtp. If nothing is missing, s is returned.
+func (s *SDP) AsAnswerTo(offer *SDP) *SDP {
+	offered, answered := offer.speech(), s.speech()
+	if offered == nil || answered == nil || len(answered.formats) == 1 && answered.firstFormat().encoding != "" {
+		return s
+	}
 	var offers, answers sdpEncodings
 	offered.readEncodings(&offers)
 	answered.readEncodings(&answers)
-	var open, seen [sdpPayloadTypes]bool
-	for _, format := range offered.formats {
-		if payload, ok := sdpPayloadType(format); ok {
-			open[payload] = true
-		}
-	}
-	preferred, _ := offered.format(codec)
-	for _, format := range answered.formats {
-		payload, ok := sdpPayloadType(format)
-		if !ok || seen[payload] {
+	var missing sdpMedia
+	for _, text := range answered.formats {
+		payload, ok := sdpPayloadType(text)
+		if !ok || answers.format(text).encoding != "" || offers[payload] == "" {
 			continue
 		}
-		seen[payload] = true
-		theirs, ours := answers.format(format), offers.format(format)
-		if theirs.encoding == "" {
-			theirs = ours // an answer that leaves out the rtpmap can only mean the offer's
-		}
-		if !open[payload] || !ours.sameEncoding(theirs) {
-			ours = preferred
-			payload, _ = sdpPayloadType(ours.payload)
-		}
-		if open[payload] && ours.sameEncoding(theirs) {
-			open[payload] = false
-			m.addFormat(ours, answered.fmtp(format))
+		answers[payload] = offers[payload]
+		if answered.fmtp(text) == "" {
+			missing.addFormat(offers.format(text), offered.fmtp(text))
+		} else {
+			missing.addFormat(offers.format(text), "")
 		}
 	}
+	if len(missing.formats) == 0 {
+		return s
+	}
+	c := s.clone()
+	c.speech().attributes = slices.Concat(missing.attributes, answered.attributes)
+	return c
 }
 
 // answerWith answers each line of s with the line given for it, or else with port 0.

@@ -28,14 +28,15 @@ func TestSDP_AnswerFrom(t *testing.T) {
 		downstream []string
 		want       string
 	}{
-		"as offered":        {nil, speech + "a=ptime:20|" + floor},
-		"no rtpmap":         {[]string{"a=rtpmap:97 AMR-WB/16000\r\n", ""}, speech + "a=ptime:20|" + floor},
-		"renumbered":        {[]string{"97", "99", "ptime:20", "fmtp:99 mode-set=2"}, speech + "a=fmtp:97 mode-set=2|" + floor},
-		"another format":    {[]string{"AVP 97", "AVP 8 0 0"}, "m=audio 4000 RTP/AVP 0|i=speech|a=rtpmap:0 PCMU/8000|a=ptime:20|" + floor},
-		"more than offered": {[]string{"priority=5", "priority=9;mc_granted"}, speech + "a=ptime:20|" + floor},
-		"floor refused":     {[]string{"49172", "0"}, speech + "a=ptime:20|" + video + "m=application 0 udp MCPTT|"},
-		"speech refused":    {[]string{"49170", "0"}, refused},
-		"nothing in common": {[]string{"AMR-WB", "EVS"}, refused},
+		"as offered":         {nil, speech + "a=ptime:20|" + floor},
+		"no rtpmap":          {[]string{"a=rtpmap:97 AMR-WB/16000\r\n", ""}, speech + "a=ptime:20|" + floor},
+		"renumbered":         {[]string{"97", "99", "ptime:20", "fmtp:99 mode-set=2"}, speech + "a=fmtp:97 mode-set=2|" + floor},
+		"another format":     {[]string{"AVP 97", "AVP 8 0 0"}, refused},
+		"and another format": {[]string{"AVP 97", "AVP 0 97 97"}, speech + "a=ptime:20|" + floor},
+		"more than offered":  {[]string{"priority=5", "priority=9;mc_granted"}, speech + "a=ptime:20|" + floor},
+		"floor refused":      {[]string{"49172", "0"}, speech + "a=ptime:20|" + video + "m=application 0 udp MCPTT|"},
+		"speech refused":     {[]string{"49170", "0"}, refused},
+		"nothing in common":  {[]string{"AMR-WB", "EVS"}, refused},
 	} {
 		assert.Equal(t, c.want, sdpBody(offer.AnswerFrom(sdpVariant(t, c.downstream...), AMRWB, sdpTestServer)), name)
 	}

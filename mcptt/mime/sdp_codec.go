@@ -90,10 +90,18 @@ func (m *sdpMedia) readEncodings(table *sdpEncodings) {
 		if sdpIs(a.Key, sdpRTPMap) {
 			format, encoding := sdpCutField(a.Value)
 			if payload, ok := sdpPayloadType(format); ok && table[payload] == "" {
-				table[payload] = encoding
+				table[payload] = sdpWithClockRate(encoding)
 			}
 		}
 	}
+}
+
+// sdpWithClockRate completes an rtpmap that names AMR-WB alone, which has only one rate (RFC 4867 section 8.2).
+func sdpWithClockRate(encoding string) string {
+	if sdpIs(encoding, string(AMRWB)) {
+		return string(AMRWB) + "/16000"
+	}
+	return encoding
 }
 
 func (table *sdpEncodings) format(text string) sdpFormat {
@@ -120,6 +128,19 @@ func (m *sdpMedia) format(codec Codec) (sdpFormat, bool) {
 		}
 	}
 	return sdpFormat{}, false
+}
+
+// formatsOf returns the formats of the codec, the preferred one first. A number that is listed twice counts once.
+func (m *sdpMedia) formatsOf(codec Codec) (formats []sdpFormat) {
+	var table sdpEncodings
+	var seen [sdpPayloadTypes]bool
+	m.readEncodings(&table)
+	for _, text := range m.formats {
+		if payload, ok := sdpPayloadType(text); ok && !seen[payload] && table.format(text).is(codec) {
+			formats, seen[payload] = append(formats, table.format(text)), true
+		}
+	}
+	return formats
 }
 
 // firstFormat returns the most preferred format if the first attribute maps it.

@@ -25,11 +25,11 @@ func (s *SDP) Endpoint() (e Endpoint) {
 	if s == nil {
 		return e
 	}
-	e.Host = s.address.host
+	e.Host = s.address.bareHost()
 	if speech := s.speech(); speech != nil {
 		e.SpeechPort = speech.port
 		if speech.address.host != "" {
-			e.Host = speech.address.host
+			e.Host = speech.address.bareHost()
 		}
 	}
 	e.Host, _, _ = sipsyntax.Cut(e.Host, '/') // a multicast address has a suffix
@@ -63,6 +63,14 @@ func sdpIsName(text string) bool {
 type sdpAddress struct {
 	host string
 	ipv6 bool
+}
+
+// bareHost drops the brackets that some senders put round an IPv6 address, as a URI has them.
+func (a sdpAddress) bareHost() string {
+	if last := len(a.host) - 1; last > 0 && a.host[0] == '[' && a.host[last] == ']' {
+		return a.host[1:last]
+	}
+	return a.host
 }
 
 func (e Endpoint) address() sdpAddress {

@@ -21,19 +21,15 @@ func (s *SDP) SpeechFormats(codec Codec) (formats []SpeechFormat) {
 	if m == nil {
 		return nil
 	}
-	var table sdpEncodings
-	m.readEncodings(&table)
-	for _, text := range m.formats {
-		if payload, ok := sdpPayloadType(text); ok && table.format(text).is(codec) {
-			formats = append(formats, SpeechFormat{uint8(payload), sdpIsOctetAligned(m.fmtp(text))})
-			table[payload] = "/" // a number that is listed twice counts once
-		}
+	for _, f := range m.formatsOf(codec) {
+		payload, _ := sdpPayloadType(f.payload)
+		formats = append(formats, SpeechFormat{uint8(payload), m.octetAligned(f)})
 	}
 	return formats
 }
 
-func sdpIsOctetAligned(parameters string) bool {
-	for parameter := range strings.SplitSeq(parameters, ";") {
+func (m *sdpMedia) octetAligned(f sdpFormat) bool {
+	for parameter := range strings.SplitSeq(m.fmtp(f.payload), ";") {
 		if name, value, _ := strings.Cut(parameter, "="); sdpIs(sdpTrim(name), sdpOctetAlign) {
 			return sdpTrim(value) == "1"
 		}
@@ -65,9 +61,9 @@ func (s *SDP) FloorHost() string {
 	case m == nil:
 		return ""
 	case m.address.host != "":
-		return m.address.host
+		return m.address.bareHost()
 	case s.address.host != "":
-		return s.address.host
+		return s.address.bareHost()
 	}
 	return s.Endpoint().Host
 }

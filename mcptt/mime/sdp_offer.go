@@ -43,17 +43,25 @@ func NewOffer(codec Codec, at Endpoint, floor *FloorParams) *SDP {
 }
 
 // Relay returns the offer that a server at the endpoint sends on for the offer s, or nil if s does
-// not offer the codec. It holds the speech line with its formats, bandwidth, packet times and
-// direction; the floor control line, if s has one and the endpoint has a floor port; and a=key-mgmt.
-// Nothing else is passed on, so nothing names the peer's addresses.
+// not offer the codec. It holds the speech line with its bandwidth, packet times and direction; the
+// floor control line, if s has one and the endpoint has a floor port; and a=key-mgmt. Nothing else is
+// passed on, so nothing names the peer's addresses. The answerer may pick any format that we offer
+// (RFC 3264 section 6.1), so the speech line has all formats of the codec and no other.
 func (s *SDP) Relay(codec Codec, at Endpoint) *SDP {
 	offered := s.speechWith(codec)
 	if offered == nil {
 		return nil
 	}
 	speech := newSpeechLine(at.SpeechPort, offered.protocol)
-	speech.formats, speech.bandwidth = offered.formats, offered.bandwidth
-	speech.attributes = offered.attributes.only(sdpIsRelayed)
+	speech.bandwidth = offered.bandwidth
+	if len(offered.formats) == 1 && offered.firstFormat().is(codec) {
+		speech.formats, speech.attributes = offered.formats, offered.attributes.only(sdpIsRelayed) // shared, not copied
+	} else {
+		for _, format := range offered.formatsOf(codec) {
+			speech.addFormat(format, offered.fmtp(format.payload))
+		}
+		speech.attributes = speech.attributes.plus(offered.attributes, sdpIsPacketTime).plus(offered.attributes, sdpIsKeyManagement)
+	}
 	speech.addDirection(s.directionOf(offered), SendReceive)
 
 	relayed := newSDPAt(at)
@@ -75,16 +83,24 @@ func (m *sdpMedia) relayedFloor(port uint16, p FloorParams) sdpMedia {
 // Following returns s as a later description in the session of previous, which is the last one
 // that we sent there (RFC 3264 section 8). It has the o= line of previous, with the next version if
 // anything differs. Media lines keep their places, and one that s lacks stays with port 0.
-// If previous is nil, s is returned.
+// If previous is nil, s is returned. For an answer, use [SDP.AnswerFollowing].
 func (s *SDP) Following(previous *SDP) *SDP {
+	if s == nil || previous == nil || sdpKeepsPlaces(s.media, previous.media) {
+		return s.AnswerFollowing(previous)
+	}
+	arranged := *s
+	arranged.media = sdpRearrange(s.media, previous.media)
+	return arranged.AnswerFollowing(previous)
+}
+
+// AnswerFollowing is [SDP.Following] for an answer. That has exactly the media lines of its offer
+// (RFC 3264 section 6), even if the peer has moved or dropped some, so only the o= line changes.
+func (s *SDP) AnswerFollowing(previous *SDP) *SDP {
 	if s == nil || previous == nil || previous.origin.user == "" {
 		return s
 	}
 	next := *s
 	next.origin = previous.origin
-	if !sdpKeepsPlaces(s.media, previous.media) {
-		next.media = sdpRearrange(s.media, previous.media)
-	}
 	if next.String() != previous.String() {
 		next.origin.version++
 	}
@@ -104,13 +120,14 @@ func (m *sdpMedia) role() sdpRole {
 	return sdpRole{kind: m.kind}
 }
 
-// sdpKeepsPlaces lets a new stream take the place of a removed one, as the offer that we answer may.
+// sdpKeepsPlaces lets a new stream take the place of a removed one. A line with port 0 may stand
+// anywhere: previous does not show which of its streams the peer refused, and so set free.
 func sdpKeepsPlaces(lines, previous []sdpMedia) bool {
 	if len(lines) < len(previous) {
 		return false
 	}
 	for i := range previous {
-		if previous[i].live() && previous[i].role() != lines[i].role() {
+		if previous[i].live() && lines[i].live() && previous[i].role() != lines[i].role() {
 			return false
 		}
 	}

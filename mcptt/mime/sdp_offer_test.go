@@ -22,7 +22,7 @@ func TestSDP_RelayHidesThePeer(t *testing.T) {
 	s := sdpVariant(t, "AVP 97", "SAVP 97 0", "m=application", "b=AS:41\r\na=fmtp:97 octet-align=1\r\na=rtcp:9 IN IP4 192.0.2.10\r\n"+
 		"a=candidate:1 1 UDP 1 192.0.2.10 9 typ host\r\nm=video 6 RTP/AVP 31\r\nm=application")
 	relayed := s.Relay(AMRWB, sdpTestServer)
-	assert.Equal(t, "m=audio 4000 RTP/SAVP 97 0|i=speech|b=AS:41|a=rtpmap:97 AMR-WB/16000|a=ptime:20|a=fmtp:97 octet-align=1|"+
+	assert.Equal(t, "m=audio 4000 RTP/SAVP 97|i=speech|b=AS:41|a=rtpmap:97 AMR-WB/16000|a=fmtp:97 octet-align=1|a=ptime:20|"+
 		"m=application 4010 udp MCPTT|a=fmtp:MCPTT mc_queueing;mc_priority=5;mc_implicit_request|", sdpBody(relayed))
 	assert.NotContains(t, relayed.String(), "192.0.2.10")
 	assert.NotContains(t, s.Relay(AMRWB, Endpoint{Host: "h", SpeechPort: 2}).String(), "MCPTT")

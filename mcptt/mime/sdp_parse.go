@@ -11,7 +11,7 @@ import (
 )
 
 // ParseSDP reads a session description. It accepts bare LF line ends, a missing last line end,
-// session lines in any order, a missing s= or t= line, and media types and protocols of any name.
+// session lines in any order, a missing s= or t= line, "IN IP4" in any case, and media types and protocols of any name.
 func ParseSDP(text string) (*SDP, error) {
 	var err error
 	s := parsePlainSDP(text)
@@ -140,6 +140,9 @@ func (n *sdpNormaliser) line(line string, s *SDP) error {
 		return errors.New("CR inside a line")
 	}
 	kind, value := line[0], sdpTrim(line[2:])
+	if kind == 'c' || kind == 'o' {
+		value = sdpUpperNetwork(value)
+	}
 	switch {
 	case kind == 'v' && n.version != "", kind == 'o' && n.origin != "":
 		return fmt.Errorf("a second %c= line", kind)
@@ -224,6 +227,15 @@ func (n *sdpNormaliser) write(prefix, value string) {
 	n.out.WriteString(prefix)
 	n.out.WriteString(value)
 	n.out.WriteByte('\n')
+}
+
+// sdpUpperNetwork writes the "IN IP4" before the last field of a line in upper case.
+func sdpUpperNetwork(value string) string {
+	fields := strings.FieldsFunc(value, func(c rune) bool { return c == ' ' || c == '\t' })
+	for i := max(len(fields)-3, 0); i < len(fields)-1; i++ {
+		fields[i] = strings.ToUpper(fields[i])
+	}
+	return strings.Join(fields, " ")
 }
 
 // sdpKnownBandwidth tells the b= lines that we keep from those to ignore (RFC 8866 section 5.8).
