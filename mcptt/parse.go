@@ -85,7 +85,8 @@ func (l Limits) Parse(wire []byte) (Message, error) {
 	if fault != nil {
 		return nil, fault
 	}
-	content, short := frame(header, content, !strings.HasPrefix(text[len(start):], "\r"))
+	whole := content
+	content, short := frame(header, whole, !strings.HasPrefix(text[len(start):], "\r"))
 
 	first, rest, _ := sipsyntax.Cut(start, ' ')
 	second, third, _ := sipsyntax.Cut(rest, ' ')
@@ -95,7 +96,7 @@ func (l Limits) Parse(wire []byte) (Message, error) {
 			return nil, badMessage("the status line has no status code: %.60q", start)
 		}
 		r := l.response(Status(status), unfold(third), header, content)
-		r.Fault = cmp.Or(short, r.Fault)
+		r.Fault = cmp.Or(short, blameLength(r.Fault, content, whole))
 		return r, nil
 	}
 	if !sipsyntax.IsToken(first) || !URI(second).Valid() || !sipsyntax.Is(sipsyntax.Trim(third), sipVersion) {
@@ -103,7 +104,7 @@ func (l Limits) Parse(wire []byte) (Message, error) {
 	}
 	r := &Request{Method: Method(first), URI: URI(second)}
 	r.Header, r.Body, r.Fault = l.decode(header, content)
-	r.Fault = cmp.Or(short, r.Fault)
+	r.Fault = cmp.Or(short, blameLength(r.Fault, content, whole))
 	return r, nil
 }
 

@@ -36,6 +36,14 @@ func frame(header Header, content string, pasted bool) (string, *Fault) {
 	return content, nil
 }
 
+// blameLength puts the likely cause first when a body is unreadable after Content-Length cut it short.
+func blameLength(fault *Fault, content, whole string) *Fault {
+	if fault == nil || fault.Status != StatusBadRequest || blank(whole[len(content):]) {
+		return fault
+	}
+	return badMessage("Content-Length is %d, which cuts short a body of %d bytes: %s", len(content), len(whole), fault.Cause)
+}
+
 func blank(s string) bool { return strings.TrimLeft(s, "\r\n \t") == "" }
 
 // decode reads the body, and takes the fields that describe it out of header, which it owns.
