@@ -34,6 +34,10 @@ type Group struct {
 	Speech mime.Flag
 	// Constituents are the groups that a temporary group is made of.
 	Constituents []GroupID
+	// Regrouped says that the group is now part of a temporary group, and so starts no call of its own.
+	// RegroupedInto are the temporary groups that the document names.
+	Regrouped     bool
+	RegroupedInto []GroupID
 
 	MaxParticipants, MinToStart, MinAffiliated int
 	// MaxDuration is the value of TNG3, RequiredTimeout that of TNG1.

@@ -57,7 +57,7 @@ func TestShow(t *testing.T) {
 			`"calling_user":"sip:full@mcptt.example.org","isfocus":true,"codec":"AMR-WB"}`,
 		"SIP/2.0 180 Ringing\n\n": `{"status":180}`,
 		info:                      `{"encrypted":["mcptt-request-uri"]}`,
-		`<group xmlns="urn:oma:xml:poc:list-service"><list-service uri="sip:g@example.org"/></group>`: `{"document":"group","id":"sip:g@example.org"}`,
+		`<service-configuration-info><service-configuration-params domain="x"/></service-configuration-info>`: `{"document":"service-config","id":"x","read":{"Domain":"x"}}`,
 	} {
 		status, stdout, stderr := runDecide(input, "-show", "-json", "-")
 		require.Zero(t, status, stderr)
@@ -78,6 +78,8 @@ func TestExitStatus(t *testing.T) {
 		{"", nil, 2, "usage"},
 		{"", []string{"-nonsense", plain}, 2, "not defined"},
 		{"", []string{"-show", "-congested", plain}, 2, "usage"},
+		{"", []string{"-check", "testdata", plain}, 2, "usage"},
+		{"", []string{"-show", "-check", "testdata"}, 2, "usage"},
 		{"", []string{"absent.sip"}, 1, "absent.sip"},
 		{"", []string{"-config", "absent", plain}, 1, "absent"},
 		{"", []string{"-config", "testdata", plain}, 1, "deployment.json"},

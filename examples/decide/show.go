@@ -6,13 +6,12 @@ import (
 	"io"
 
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/config"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
 func show(name string, data []byte) (report, error) {
 	if text := bytes.TrimLeft(asUTF8(data), "\uFEFF \t\r\n"); bytes.HasPrefix(text, []byte("<")) {
-		return showDocument(name, data)
+		return showXML(name, data)
 	}
 	message, err := parseMessage(name, data)
 	if err != nil {
@@ -89,33 +88,18 @@ func (r messageReport) print(w io.Writer) {
 	}
 }
 
-type documentReport struct {
-	Document string `json:"document"`
-	ID       string `json:"id,omitempty"`
-}
-
 // bodyTypes are the message bodies that can be shown on their own.
 var bodyTypes = []mime.Type{mime.TypeInfo, mime.TypeResourceList}
 
-func showDocument(name string, data []byte) (report, error) {
-	document, err := config.Parse(data)
-	switch {
-	case document.Profile != nil:
-		return documentReport{"user-profile", string(document.Profile.ID)}, nil
-	case document.Group != nil:
-		return documentReport{"group", string(document.Group.ID)}, nil
-	case document.Service != nil:
-		return documentReport{"service-config", document.Service.Domain}, nil
+func showXML(name string, data []byte) (report, error) {
+	shown, err := showDocument(name, data)
+	if err == nil {
+		return shown, nil
 	}
 	for _, kind := range bodyTypes {
 		if body, bodyErr := mime.Decode(string(kind), string(data), mime.Limits{}); bodyErr == nil {
 			return newMessageReport(nil, body), nil
 		}
 	}
-	return nil, fmt.Errorf("%s: %w", name, err)
-}
-
-func (r documentReport) print(w io.Writer) {
-	fmt.Fprintln(w, r.Document, "document")
-	printField(w, "id", r.ID)
+	return nil, err
 }

@@ -50,14 +50,22 @@ func (d *documents) read() (deployment *config.Deployment, tokens tokenFile, err
 	if dir := d.options.config; dir == "" {
 		deployment = config.Sample()
 	} else if deployment, err = config.Load(os.DirFS(dir)); err != nil {
+		d.logFindings(config.Check(os.DirFS(dir))) // the error names only the first
 		return nil, nil, fmt.Errorf("-config %s: %w", dir, err)
 	}
+	d.logFindings(deployment.Findings())
 	if d.options.tokens != "" {
 		tokens, err = loadTokens(d.options.tokens)
 	} else if d.options.usesSampleTokens() {
 		tokens = sampleTokens(deployment)
 	}
 	return deployment, tokens, err
+}
+
+func (d *documents) logFindings(findings []config.Finding) {
+	for _, f := range findings {
+		d.log.Warn("check the configuration", "finding", f)
+	}
 }
 
 func (d *documents) env() mcptt.Env {

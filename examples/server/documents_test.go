@@ -64,6 +64,22 @@ func TestReloadReplacesDocumentsAndTokens(t *testing.T) {
 	assert.EqualValues(t, 200, c.ask(s, c.Publish("offline", "barley", mcptt.AnswerAuto)).Status)
 }
 
+func TestFindingsAreLoggedAtStartAndOnReload(t *testing.T) {
+	t.Parallel()
+	dir := sampleWith(t, "users/full.xml", "</Common>", "<Colour/></Common>")
+	s := newCore(t).server("-config", dir)
+	s.logs(`finding.kind=ignored finding.text="users/full.xml: line \d+: <Colour>`)
+
+	edit(t, dir, "users/full.xml", "Colour", "Shape")
+	s.reload(1)
+	s.logs("<Shape>")
+
+	edit(t, dir, "users/auto.xml", "<Status>true", "<Status>yes")
+	edit(t, dir, "users/full.xml", "<Status>true", "<Status>yes")
+	s.signal(syscall.SIGHUP)
+	s.logs(`(?s)refused finding.text="users/auto.xml.*refused finding.text="users/full.xml`)
+}
+
 func TestReloadIsWholeOrNotAtAll(t *testing.T) {
 	t.Parallel()
 	c, dir, tokenPath := newCore(t), sampleCopy(t), writeFile(t, tokens)

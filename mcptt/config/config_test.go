@@ -4,6 +4,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -98,6 +99,9 @@ func FuzzParse(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		d, err := Parse(data)
+		inspected, findings := Inspect(data)
+		require.Equal(t, d, inspected)
+		require.Equal(t, err != nil, slices.ContainsFunc(findings, func(f Finding) bool { return f.Kind == Refused }))
 		switch {
 		case err != nil:
 			require.Zero(t, d)

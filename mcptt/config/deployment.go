@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"maps"
+	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
 )
@@ -23,7 +24,11 @@ type Deployment struct {
 	// profiles and groups are kept under the Key of their ID.
 	profiles map[string]*mcptt.Profile
 	groups   map[string]*mcptt.Group
+	findings []Finding
 }
+
+// Findings returns what [Load] passed over or interpreted, by file and line. A host should log them.
+func (d *Deployment) Findings() []Finding { return slices.Clone(d.findings) }
 
 // User is the state of one user when the system starts.
 type User struct {

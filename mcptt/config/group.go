@@ -3,12 +3,16 @@ package config
 import (
 	"strings"
 
+	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/internal/xmlscan"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-const mcpttEnabler = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
+const (
+	mcpttEnabler    = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
+	requiredTimeout = "timeout-for-acknowledgement-of-required-members"
+)
 
 var groupRightSpaces = map[mcptt.GroupRight]string{
 	mcptt.GroupAllowInitiate:        groupSpace,
@@ -20,33 +24,35 @@ var groupRightSpaces = map[mcptt.GroupRight]string{
 }
 
 func (r *reader) group(e *xmlscan.Element) *mcptt.Group {
-	service := r.root(e, groupSpace, groupRoot).find(groupSpace, "list-service")
+	service := r.root(e, groupVocabulary()).find(groupSpace, "list-service")
 	if len(service) != 1 {
 		r.failf(e, "needs one list-service, and has %d", len(service))
 		return nil
 	}
 	info := func(path ...string) elements { return service.find(groupInfoSpace, path...) }
-	const required = "timeout-for-acknowledgement-of-required-members"
+	regrouped := info("on-network-regrouped")
 
 	return &mcptt.Group{
 		ID:      mcptt.GroupID(r.uri(service[0], service[0].Attr("uri"))),
 		Members: r.members(nil, service.find(groupSpace, "list"), firstLines{}),
 		Rules:   r.groupRules(service.find(policySpace, "ruleset", "rule")),
 
-		Prearranged:       r.boolean(info("on-network-invite-members").orElse(service.find(groupSpace, "invite-members"))),
-		Disabled:          len(info("on-network-disabled")) > 0,
+		Prearranged:       preferred(r, info("on-network-invite-members"), service.find(groupSpace, "invite-members"), r.boolean),
+		Disabled:          r.present(info("on-network-disabled")),
 		PreconfiguredOnly: r.boolean(info("preconfigured-group-use-only")),
-		Speech:            speech(service.find(extensionSpace, "supported-services")),
+		Speech:            r.speech(service[0]),
 		// These names are second-hand: two other implementations agree on them.
-		Constituents: r.constituents(info("on-network-temporary")),
+		Constituents:  r.constituents(info("on-network-temporary")),
+		Regrouped:     r.present(regrouped),
+		RegroupedInto: r.temporaryGroups(regrouped),
 
-		MaxParticipants: r.limit(info("on-network-max-participant-count").orElse(service.find(groupSpace, "max-participant-count"))),
+		MaxParticipants: preferred(r, info("on-network-max-participant-count"), service.find(groupSpace, "max-participant-count"), r.limit),
 		MinToStart:      r.count(info("on-network-minimum-number-to-start")),
 		MinAffiliated:   r.count(info("on-network-minimum-number-of-affiliated-members")),
 		MaxDuration:     r.duration(info("on-network-maximum-duration")),
-		RequiredTimeout: r.duration(info("on-network-" + required)),
+		RequiredTimeout: r.duration(info("on-network-" + requiredTimeout)),
 
-		ProceedWithoutRequired: r.choice(info("on-network-action-upon-expiration-of-"+required), "proceed", "abandon") == "proceed",
+		ProceedWithoutRequired: r.choice(info("on-network-action-upon-expiration-of-"+requiredTimeout), "proceed", "abandon") == "proceed",
 
 		HangTime:   r.duration(info("on-network-hang-timer")),
 		AudioCutIn: r.boolean(info("mcptt-on-network-audio-cut-in")), // a second-hand name
@@ -62,20 +68,22 @@ func (r *reader) members(members []mcptt.Member, lists elements, seen firstLines
 			case e.Local == "list":
 				members = r.members(members, elements{e}, seen)
 			case e.Local == "entry":
-				members = append(members, r.member(e, seen))
+				if id := r.attributeURI(e, "uri"); id != "" {
+					members = append(members, r.member(e, r.unique(seen, e, id)))
+				}
 			}
 		}
 	}
 	return members
 }
 
-func (r *reader) member(e *xmlscan.Element, seen firstLines) mcptt.Member {
+func (r *reader) member(e *xmlscan.Element, id string) mcptt.Member {
 	info := func(local string) elements { return elements{e}.find(groupInfoSpace, local) }
 	return mcptt.Member{
-		ID:                  mcptt.UserID(r.unique(seen, e, r.uri(e, e.Attr("uri")))),
-		Required:            len(info("on-network-required")) > 0,
-		AffiliationRequired: len(info("on-network-affiliation-to-group-required")) > 0,
-		ReceiveOnly:         len(info("on-network-recvonly")) > 0,
+		ID:                  mcptt.UserID(id),
+		Required:            r.present(info("on-network-required")),
+		AffiliationRequired: r.present(info("on-network-affiliation-to-group-required")),
+		ReceiveOnly:         r.present(info("on-network-recvonly")),
 		Priority:            r.count(info("user-priority")),
 		ParticipantType:     strings.Clone(one(r, info("participant-type"), (*xmlscan.Element).Value)),
 	}
@@ -97,8 +105,18 @@ func (r *reader) groupRules(from elements) (rules []mcptt.GroupRule) {
 	return rules
 }
 
-// speech is Absent if the document names no services, or names MCPTT without any media.
-func speech(supported elements) mime.Flag {
+func (r *reader) speech(service *xmlscan.Element) mime.Flag {
+	supported := elements{service}.find(extensionSpace, "supported-services")
+	const fix = `write supported-services/service with enabler="` + mcpttEnabler + `" and group-media/mcptt-speech`
+	listed := listsSpeech(supported)
+	if listed != mime.True {
+		r.note(Interpreted, supported.orElse(elements{service})[0], "lists no MCPTT speech, so no member can start a call", fix)
+	}
+	return listed
+}
+
+// listsSpeech is Absent if the document names no services, or names MCPTT without any media.
+func listsSpeech(supported elements) mime.Flag {
 	if len(supported) == 0 {
 		return mime.Absent
 	}
@@ -113,6 +131,18 @@ func speech(supported elements) mime.Flag {
 		return mime.Absent
 	}
 	return mime.FlagOf(len(media.find(groupInfoSpace, "mcptt-speech")) > 0)
+}
+
+// temporaryGroups refuses nothing, since the group is regrouped whether or not we learn into what.
+func (r *reader) temporaryGroups(regrouped elements) (groups []mcptt.GroupID) {
+	for _, e := range regrouped {
+		if id := xmlscan.TrimSpace(e.Attr("temporary-MCPTT-group-ID")); uri.Valid(id) {
+			groups = append(groups, mcptt.GroupID(strings.Clone(id)))
+		} else {
+			r.note(Interpreted, e, "names no temporary group, but the group counts as regrouped", `add temporary-MCPTT-group-ID="URI", or remove it`)
+		}
+	}
+	return groups
 }
 
 func (r *reader) constituents(temporary elements) (groups []mcptt.GroupID) {

@@ -14,27 +14,29 @@ import (
 )
 
 // jsonReader walks a JSON text value by value. Unlike json.Unmarshal, it knows the line of every
-// fault and notices a repeated key. It keeps the first error, after which it reads nothing.
+// fault and notices a repeated key. It notes each fault, and goes on with the next value.
 type jsonReader struct {
 	data    []byte
 	decoder *json.Decoder
 	path    []string
-	err     error
+	report
+	// blamed is where the latest value with a fault ends. Each is blamed once.
+	blamed int64
 }
 
 // jsonKeys holds the reader of each key that an object may have.
 type jsonKeys map[string]func()
 
-func newJSONReader(data []byte) (*jsonReader, error) {
+// newJSONReader returns a reader that must not be used if it already has an error.
+func newJSONReader(data []byte) *jsonReader {
 	data, err := jsonToUTF8(data)
-	if err != nil {
-		return nil, err
-	}
 	r := (&jsonReader{data: data}).again()
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(data, new(json.RawMessage))); ok {
+	if err != nil {
+		r.failAt(0, err.Error())
+	} else if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(data, new(json.RawMessage))); ok {
 		r.failAt(max(syntax.Offset-1, 0), "not valid JSON: "+syntax.Error())
 	}
-	return r, r.err
+	return r
 }
 
 // jsonToUTF8 goes by the byte-order mark, or else by the zero byte that ASCII has in UTF-16.
@@ -56,25 +58,33 @@ func (r *jsonReader) again() *jsonReader {
 }
 
 func (r *jsonReader) failAt(offset int64, cause string) {
-	if r.err != nil {
-		return
-	}
 	if len(r.path) > 0 {
 		cause = strings.TrimPrefix(strings.Join(r.path, ""), ".") + ": " + cause
 	}
-	r.err = fmt.Errorf("line %d: %s", 1+bytes.Count(r.data[:offset], []byte("\n")), cause)
+	r.add(Finding{Kind: Refused, Line: 1 + bytes.Count(r.data[:offset], []byte("\n")), Problem: cause})
 }
 
 // failf blames what was read last.
 func (r *jsonReader) failf(format string, args ...any) {
-	r.failAt(r.decoder.InputOffset(), fmt.Sprintf(format, args...))
+	if offset := r.decoder.InputOffset(); offset != r.blamed {
+		r.blamed = offset
+		r.failAt(offset, fmt.Sprintf(format, args...))
+	}
 }
 
 func (r *jsonReader) decode(into any, want string) bool {
-	if r.err == nil && r.decoder.Decode(into) != nil {
+	err := r.decoder.Decode(into)
+	if err != nil {
 		r.failf("must be %s", want)
 	}
-	return r.err == nil
+	return err == nil
+}
+
+func (r *jsonReader) skip() { r.decode(new(json.RawMessage), "a value") }
+
+// nextIs reports whether the next value starts with the prefix.
+func (r *jsonReader) nextIs(prefix string) bool {
+	return bytes.HasPrefix(bytes.TrimLeft(r.data[r.decoder.InputOffset():], ",: \t\r\n"), []byte(prefix))
 }
 
 func (r *jsonReader) text() (text string) {
@@ -82,16 +92,7 @@ func (r *jsonReader) text() (text string) {
 	return strings.TrimSpace(text)
 }
 
-// skipNull reads the next value if it is null, which counts as absent.
-func (r *jsonReader) skipNull() bool {
-	next := bytes.TrimLeft(r.data[r.decoder.InputOffset():], ": \t\r\n")
-	return bytes.HasPrefix(next, []byte("null")) && r.decode(new(json.RawMessage), "null")
-}
-
 func (r *jsonReader) token() json.Token {
-	if r.err != nil {
-		return nil
-	}
 	token, err := r.decoder.Token()
 	if err != nil {
 		r.failf("%v", err)
@@ -99,13 +100,16 @@ func (r *jsonReader) token() json.Token {
 	return token
 }
 
-// container calls each while the object or list has more, and returns where it starts.
+// container calls each while the object or list has more, and returns where it starts: -1 if the value is neither.
 func (r *jsonReader) container(open json.Delim, want string, each func()) (start int64) {
-	if r.token() != open {
+	if !r.nextIs(open.String()) {
+		r.skip()
 		r.failf("must be %s", want)
+		return -1
 	}
+	r.token()
 	start = r.decoder.InputOffset()
-	for r.err == nil && r.decoder.More() {
+	for r.decoder.More() {
 		each()
 	}
 	r.token()
@@ -132,9 +136,12 @@ func (r *jsonReader) object(keys jsonKeys, required ...string) (start int64) {
 		switch {
 		case keys[key] == nil:
 			r.failf("unknown key %.80q; the keys are %s", key, strings.Join(slices.Sorted(maps.Keys(keys)), ", "))
+			r.skip()
 		case twice:
 			r.failf("key %q appears twice", key)
-		case r.skipNull():
+			r.skip()
+		case r.nextIs("null"): // which counts as absent
+			r.skip()
 			given[key] = false
 		default:
 			given[key] = true
@@ -142,7 +149,7 @@ func (r *jsonReader) object(keys jsonKeys, required ...string) (start int64) {
 		}
 	})
 	for _, key := range required {
-		if !given[key] {
+		if !given[key] && start >= 0 {
 			r.failAt(start, fmt.Sprintf("key %q is missing", key))
 		}
 	}

@@ -19,24 +19,44 @@ const (
 
 // Load reads a deployment folder: deployment.json at its root, and every *.xml document below it.
 // Names match in any case, and those that start with a dot are skipped. An error names the file,
-// the line where there is one, and the cause.
+// the line where there is one, and the cause. Lesser faults are in [Deployment.Findings].
 func Load(folder fs.FS) (*Deployment, error) {
-	manifest, err := findManifest(folder)
-	if err != nil {
-		return nil, err
+	l := load(folder)
+	if l.err != nil {
+		return nil, l.err
 	}
-	l := loader{
+	l.deployment.findings = l.findings
+	return l.deployment, nil
+}
+
+// Check returns every finding in a deployment folder, by file and line. It does not stop at
+// the first that is [Refused], as the error of [Load] does.
+func Check(folder fs.FS) []Finding { return load(folder).findings }
+
+func load(folder fs.FS) *loader {
+	l := &loader{
 		folder:     folder,
 		deployment: &Deployment{profiles: map[string]*mcptt.Profile{}, groups: map[string]*mcptt.Group{}},
 		sources:    map[string]string{},
 	}
-	if err := l.readFolder(".", 0); err != nil {
-		return nil, err
+	if folder == nil {
+		l.fail("", errors.New("no deployment folder given"))
+		return l
 	}
-	if err := l.readFile(manifest, l.deployment.readManifest); err != nil {
-		return nil, err
+	entries, err := fs.ReadDir(folder, ".")
+	if err != nil {
+		l.fail("", fmt.Errorf("cannot read the deployment folder: %w", err))
+		return l
 	}
-	return l.deployment, nil
+	manifest, err := findManifest(entries)
+	if err != nil {
+		l.fail("", err)
+	}
+	l.readFolder(".", 0)
+	if manifest != "" {
+		l.readFile(manifest, l.deployment.readManifest)
+	}
+	return l
 }
 
 // Sample returns a fresh copy of a small built-in deployment, for examples and tests.
@@ -49,14 +69,7 @@ func Sample() *Deployment {
 	return d
 }
 
-func findManifest(folder fs.FS) (string, error) {
-	if folder == nil {
-		return "", errors.New("no deployment folder given")
-	}
-	entries, err := fs.ReadDir(folder, ".")
-	if err != nil {
-		return "", fmt.Errorf("cannot read the deployment folder: %w", err)
-	}
+func findManifest(entries []fs.DirEntry) (string, error) {
 	var found string
 	for _, entry := range entries {
 		if !strings.EqualFold(entry.Name(), manifestName) {
@@ -74,34 +87,40 @@ func findManifest(folder fs.FS) (string, error) {
 }
 
 type loader struct {
+	report
 	folder     fs.FS
 	deployment *Deployment
 	// sources holds the file of each document read so far, under a description of the document.
 	sources map[string]string
 }
 
+func (l *loader) fail(file string, err error) {
+	l.refuse(Finding{Kind: Refused, File: file, Problem: err.Error()}, err)
+}
+
 // readFolder follows symbolic links, which fs.WalkDir does not: mounted configuration is often made of them.
-func (l *loader) readFolder(dir string, depth int) error {
+// It gives up at a folder that is too deep, since a loop of links would repeat every finding.
+func (l *loader) readFolder(dir string, depth int) (goOn bool) {
 	if depth > maxFolderDepth {
-		return fmt.Errorf("%s: folders are nested more than %d deep", dir, maxFolderDepth)
+		l.fail(dir, fmt.Errorf("folders are nested more than %d deep", maxFolderDepth))
+		return false
 	}
 	entries, err := fs.ReadDir(l.folder, dir)
 	if err != nil {
-		return err
+		l.fail(dir, err)
 	}
 	for _, entry := range entries {
 		switch name := path.Join(dir, entry.Name()); {
 		case strings.HasPrefix(entry.Name(), "."):
 		case l.isFolder(name, entry):
-			err = l.readFolder(name, depth+1)
+			if !l.readFolder(name, depth+1) {
+				return false
+			}
 		case strings.EqualFold(path.Ext(name), ".xml"):
-			err = l.readFile(name, func(data []byte) error { return l.addDocument(name, data) })
-		}
-		if err != nil {
-			return err
+			l.readFile(name, func(data []byte) report { return l.addDocument(name, data) })
 		}
 	}
-	return nil
+	return true
 }
 
 func (l *loader) isFolder(name string, entry fs.DirEntry) bool {
@@ -112,36 +131,34 @@ func (l *loader) isFolder(name string, entry fs.DirEntry) bool {
 	return err == nil && target.IsDir()
 }
 
-func (l *loader) readFile(name string, read func([]byte) error) error {
-	data, err := fs.ReadFile(l.folder, name)
-	if err != nil {
-		return err
+func (l *loader) readFile(name string, read func([]byte) report) {
+	if data, err := fs.ReadFile(l.folder, name); err != nil {
+		l.fail(name, err)
+	} else {
+		l.include(name, read(data))
 	}
-	if err := read(data); err != nil {
-		return fmt.Errorf("%s: %w", name, err)
-	}
-	return nil
 }
 
-func (l *loader) addDocument(name string, data []byte) error {
-	document, err := Parse(data)
-	if err != nil {
-		return err
-	}
+// addDocument also adds a document that is refused, so that deployment.json is not blamed for naming it.
+func (l *loader) addDocument(name string, data []byte) report {
+	document, found := inspect(data, (*reader).document)
 	var what string
 	switch d := l.deployment; {
-	case document.Profile != nil:
-		key := document.Profile.ID.Key()
-		d.profiles[key], what = document.Profile, "the profile of "+key
-	case document.Group != nil:
-		key := document.Group.ID.Key()
-		d.groups[key], what = document.Group, "the group "+key
-	default:
+	case document.Profile != nil && document.Profile.ID != "":
+		d.AddProfile(document.Profile)
+		what = "the profile of " + document.Profile.ID.Key()
+	case document.Group != nil && document.Group.ID != "":
+		d.AddGroup(document.Group)
+		what = "the group " + document.Group.ID.Key()
+	case document.Service != nil:
 		d.Service, what = *document.Service, "the service configuration"
+	default:
+		return found
 	}
 	if first, twice := l.sources[what]; twice {
-		return fmt.Errorf("%s is already in %s", what, first)
+		found.add(Finding{Kind: Refused, Problem: what + " is already in " + first})
+	} else {
+		l.sources[what] = name
 	}
-	l.sources[what] = name
-	return nil
+	return found
 }

@@ -23,10 +23,10 @@ type manifestReader struct {
 type uriSet map[string]bool
 
 // readManifest expects the documents to have been read.
-func (d *Deployment) readManifest(data []byte) error {
-	in, err := newJSONReader(data)
-	if err != nil {
-		return err
+func (d *Deployment) readManifest(data []byte) report {
+	in := newJSONReader(data)
+	if in.err != nil {
+		return in.report
 	}
 	// The version comes first wherever it stands, since a later one would explain any unknown key.
 	ahead := in.again()
@@ -37,7 +37,7 @@ func (d *Deployment) readManifest(data []byte) error {
 		}
 	})
 	if ahead.err != nil {
-		return ahead.err
+		return ahead.report
 	}
 	r := manifestReader{in, uriSet{}, uriSet{}, uriSet{}, uriSet{}, uriSet{}}
 	r.object(jsonKeys{
@@ -48,7 +48,7 @@ func (d *Deployment) readManifest(data []byte) error {
 		"users":      func() { d.Users = jsonList(in, r.user) },
 		"calls":      func() { d.Calls = jsonList(in, func() mcptt.OngoingCall { return r.call(d) }) },
 	})
-	return r.err
+	return r.report
 }
 
 func (r manifestReader) identities() (ids mcptt.Identities) {

@@ -84,7 +84,7 @@ func FuzzManifest(f *testing.F) {
 	f.Add([]byte("\xff\xfe{\x00}\x00"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		d := Deployment{groups: map[string]*mcptt.Group{"sip:fire@g": {}}}
-		if err := d.readManifest(data); err != nil {
+		if err := d.readManifest(data).err; err != nil {
 			require.Regexp(t, `^line \d+: `, err.Error())
 			return
 		}

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -11,13 +12,13 @@ import (
 
 func (r *reader) profile(e *xmlscan.Element) *mcptt.Profile {
 	const ns = profileSpace
-	root := r.root(e, ns, profileRoot)
+	root := r.root(e, profileVocabulary())
 	common, onNetwork := root.find(ns, "Common"), root.find(ns, "OnNetwork")
 	private, groupCall := common.find(ns, "PrivateCall"), common.find(ns, "MCPTT-group-call")
 
 	id := mcptt.UserID(r.entry(ns, common.find(ns, "MCPTTUserID")))
 	if id == "" {
-		r.failf(e, "has no Common/MCPTTUserID") // XUI-URI need not be the user
+		r.failf(e, "has no Common/MCPTTUserID with the user's URI") // XUI-URI need not be the user
 	}
 	rights, actions := r.profileRules(root, id)
 	status := root.find(ns, "Status")
@@ -60,10 +61,13 @@ func (r *reader) profile(e *xmlscan.Element) *mcptt.Profile {
 func (r *reader) profileRules(root elements, user mcptt.UserID) (rights []mcptt.Right, actions elements) {
 	isRight := func(n xmlscan.Name) bool { return n.In(profileSpace) && strings.HasPrefix(n.Local, "allow-") }
 	for _, rule := range root.find(policySpace, "ruleset", "rule") {
-		if who := r.audience(rule, false); who.everyone || slices.ContainsFunc(who.users, user.Equal) {
+		switch who := r.audience(rule, false); {
+		case who.everyone || slices.ContainsFunc(who.users, user.Equal):
 			own := elements{rule}.find(policySpace, "actions")
 			rights = append(rights, granted[mcptt.Right](r, slices.Concat(own, own.find(profileSpace, "anyExt")), isRight)...)
 			actions = append(actions, own...)
+		case len(who.users) > 0:
+			r.note(Ignored, rule, "names only other users, and grants nothing here", fmt.Sprintf("add <one id=%.100q/> to its identity", user))
 		}
 	}
 	slices.Sort(rights)
@@ -90,6 +94,9 @@ func (r *reader) forwarding(extensions elements) mcptt.Forwarding {
 	if f.On && f.Condition != "" && f.Target == "" {
 		r.failf(on[0], "is true, but there is no call-forwarding-target")
 	}
+	if f.On && len(setting("call-forwarding-condition")) == 0 {
+		r.note(Ignored, on[0], "is true, but forwards no call by itself", "add call-forwarding-condition with immediate or no-answer")
+	}
 	return f
 }
 
@@ -97,9 +104,13 @@ func (r *reader) aliasEntries(from elements) (aliases []mcptt.AliasEntry) {
 	const ns = profileSpace
 	seen := firstLines{}
 	for _, e := range from {
+		id := r.entry(ns, elements{e})
+		if id == "" {
+			continue
+		}
 		extensions := elements{e}.find(ns, "anyExt")
 		aliases = append(aliases, mcptt.AliasEntry{
-			ID:                     mcptt.AliasID(r.unique(seen, e, r.entry(ns, elements{e}))),
+			ID:                     mcptt.AliasID(r.unique(seen, e, id)),
 			MayCall:                entries[mcptt.AliasID](r, ns, extensions.find(ns, "ListOfAllowedFAsToCall")),
 			MayBeCalledFrom:        entries[mcptt.AliasID](r, ns, extensions.find(ns, "ListOfAllowedFAsToBeCalledFrom")),
 			MaxEmergencyGroupCalls: r.limit(extensions.find(ns, "MaxSimultaneousEmergencyGroupCalls")),
@@ -120,9 +131,7 @@ func (r *reader) target(parent elements, fixed mcptt.TargetKind) mcptt.Target {
 		if kind := xmlscan.TrimSpace(e.Attr("entry-info")); kind != "" {
 			t.Kind = mcptt.TargetKind(r.word(e, kind, targetKinds))
 		}
-		if text := r.entryText(profileSpace, e); text != "" {
-			t.URI = mcptt.URI(r.uri(e, text))
-		}
+		t.URI = mcptt.URI(r.entry(profileSpace, elements{e}))
 		return t
 	})
 }
@@ -130,10 +139,12 @@ func (r *reader) target(parent elements, fixed mcptt.TargetKind) mcptt.Target {
 // groupIDs keeps an ID that lacks its scheme, as real profiles have them. It matches no group.
 func (r *reader) groupIDs(from elements) (groups []mcptt.GroupID) {
 	for _, e := range from {
-		text := r.entryText(profileSpace, e)
-		if uri.Valid("sip:" + text) {
+		switch text := r.entryText(profileSpace, e); {
+		case text == "":
+		case !uri.Valid(text) && uri.Valid("sip:"+text):
+			r.note(Ignored, e, "has no scheme, and so matches no group", fmt.Sprintf("write %.100q", "sip:"+text))
 			groups = append(groups, mcptt.GroupID(strings.Clone(text)))
-		} else {
+		default:
 			groups = append(groups, mcptt.GroupID(r.uri(e, text)))
 		}
 	}

@@ -143,7 +143,7 @@ func TestParseProfile_NamesLineAndCause(t *testing.T) {
 		`line 4: <MCPTTUserID> needs a URI, and has "ann"`:             {">sip:ann@x", ">ann"},
 		`line 2: <Status> holds "yes"`:                                 {"<Status>true", "<Status>yes"},
 		"line 18: <allow-private-call> contradicts the one on line 17": {"allow-force-auto-answer", "allow-private-call"},
-		`line 6: <PrivateCallURI> needs a URI, and has ""`:             {"sip:bob@x", ""},
+		`line 6: <PrivateCallURI> needs a URI, and has "bob"`:          {"sip:bob@x", "bob"},
 		"line 27: <IncomingPrivateCallList> holds text":                {incomingXML, "<IncomingPrivateCallList>sip:cy@x</IncomingPrivateCallList>"},
 		`line 7: <entry> has "Anyone", not one of`:                     {"UsePreConfigured", "Anyone"},
 		"line 10: <MaxSimultaneousCallsN6> must be at least 1":         {">3<", ">0<"},

@@ -19,7 +19,7 @@ type audience struct {
 func (r *reader) audience(rule *xmlscan.Element, inGroup bool) audience {
 	for _, part := range rule.Children {
 		if !part.In(policySpace) || !slices.Contains([]string{"conditions", "actions", "transformations"}, part.Local) {
-			return audience{}
+			return r.nobody(part, "keep only conditions, actions and transformations of "+policySpace+" in the rule")
 		}
 	}
 	who := audience{everyone: true}
@@ -31,18 +31,29 @@ func (r *reader) audience(rule *xmlscan.Element, inGroup bool) audience {
 			case who.everyone && condition.Local == "identity" && condition.In(policySpace):
 				who = audience{users: r.identities(condition)}
 			default:
-				return audience{}
+				return r.nobody(condition, "use only one identity of "+policySpace+" and, in a group, is-list-member")
 			}
 		}
 	}
 	return who
 }
 
+func (r *reader) nobody(unclear *xmlscan.Element, fix string) audience {
+	r.note(Ignored, unclear, "is not understood here, so its whole rule grants nothing", fix)
+	return audience{}
+}
+
 // identities reads the users named one by one. The children are alternatives, so skipping the others is safe.
 func (r *reader) identities(condition *xmlscan.Element) (users []mcptt.UserID) {
-	for e := range condition.All(policySpace, "one") {
-		if len(e.Children) == 0 {
-			users = append(users, mcptt.UserID(r.uri(e, e.Attr("id"))))
+	const fix = `name each user in an empty <one id="URI"/> of ` + policySpace + ", or remove the identity to cover all"
+	if len(condition.Children) == 0 {
+		r.note(Ignored, condition, "names nobody, so its whole rule grants nothing", fix)
+	}
+	for _, e := range condition.Children {
+		if e.Local != "one" || !e.In(policySpace) || len(e.Children) > 0 {
+			r.note(Ignored, e, "is not understood here, and matches nobody", fix)
+		} else if id := r.attributeURI(e, "id"); id != "" {
+			users = append(users, mcptt.UserID(id))
 		}
 	}
 	return users

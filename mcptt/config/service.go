@@ -10,7 +10,7 @@ import (
 
 func (r *reader) service(e *xmlscan.Element) *mcptt.ServiceConfig {
 	const ns = serviceSpace
-	params := r.root(e, ns, serviceRoot).find(ns, "service-configuration-params")
+	params := r.root(e, serviceVocabulary()).find(ns, "service-configuration-params")
 	if len(params) != 1 {
 		r.failf(e, "needs one service-configuration-params, and has %d", len(params))
 		return nil
@@ -76,9 +76,13 @@ func (r *reader) aliasConfigs(from elements) (aliases []mcptt.AliasConfig) {
 	seen := firstLines{}
 	for _, e := range from {
 		entry := elements{e}
-		id := r.entry(ns, entry.find(ns, "functional-alias"))
-		if id == "" {
+		alias := entry.find(ns, "functional-alias")
+		if len(alias) == 0 {
 			r.failf(e, "has no functional-alias")
+		}
+		id := r.entry(ns, alias)
+		if id == "" {
+			continue
 		}
 		aliases = append(aliases, mcptt.AliasConfig{
 			ID:             mcptt.AliasID(r.unique(seen, e, id)),

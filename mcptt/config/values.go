@@ -39,6 +39,24 @@ func one[T comparable](r *reader, from elements, read func(*xmlscan.Element) T) 
 	return value
 }
 
+// preferred reads the first selection, or else the one that it supersedes.
+func preferred[T any](r *reader, first, superseded elements, read func(elements) T) T {
+	if len(first) > 0 && len(superseded) > 0 && first[0].Value() != superseded[0].Value() {
+		r.note(Ignored, superseded[0], "gives way to "+first[0].Local, "give both one value, or remove this one")
+	}
+	return read(first.orElse(superseded))
+}
+
+// present reads an element that counts by being there. To take "false" in it for absence could grant on a guess.
+func (r *reader) present(from elements) bool {
+	for _, e := range from {
+		if isFalse(e.Value()) {
+			r.note(Interpreted, e, "counts as set by being present, whatever it holds", "remove it to turn it off")
+		}
+	}
+	return len(from) > 0
+}
+
 // orElse selects the fallback only if nothing else is selected.
 func (from elements) orElse(fallback elements) elements {
 	if len(from) == 0 {
@@ -131,32 +149,6 @@ func (r *reader) uri(e *xmlscan.Element, text string) string {
 		r.failf(e, "needs a URI, and has %.80q", text)
 	}
 	return strings.Clone(text)
-}
-
-// entryText returns an entry's URI as written: bare, in uri-entry, or in either form under a further entry.
-func (r *reader) entryText(space string, e *xmlscan.Element) string {
-	entry := elements{e}.find(space, "entry").orElse(elements{e})
-	return one(r, entry.find(space, "uri-entry").orElse(entry), (*xmlscan.Element).Value)
-}
-
-func (r *reader) entry(space string, from elements) string {
-	return one(r, from, func(e *xmlscan.Element) string { return r.uri(e, r.entryText(space, e)) })
-}
-
-// entries reads lists whose emptiness lifts a restriction. So that an odd entry cannot
-// do that, every child is taken for an entry unless it is known to be something else.
-func entries[ID ~string](r *reader, space string, lists elements) (ids []ID) {
-	for _, list := range lists {
-		if list.Value() != "" {
-			r.failf(list, "holds text in place of entries")
-		}
-		for _, e := range list.Children {
-			if e.In(space) && e.Local != "anyExt" && e.Local != "PrivateCallProSeUser" {
-				ids = append(ids, ID(r.entry(space, elements{e})))
-			}
-		}
-	}
-	return ids
 }
 
 // firstLines holds the line of each identity in a list, under its key.
