@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
 	"io"
@@ -140,17 +141,21 @@ func TestDrainHasALimit(t *testing.T) {
 	s.logs("before the drain is done.* calls=3")
 }
 
-func TestMutualTLS(t *testing.T) {
-	t.Parallel()
-	config := rawsip.TLS(t)
-	key, err := x509.MarshalPKCS8PrivateKey(config.Certificates[0].PrivateKey)
+func pemFiles(t *testing.T, config *tls.Config) (cert, key string) {
+	der, err := x509.MarshalPKCS8PrivateKey(config.Certificates[0].PrivateKey)
 	require.NoError(t, err)
 	pemFile := func(kind string, der []byte) string {
 		return writeFile(t, string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
 	}
-	cert := pemFile("CERTIFICATE", config.Certificates[0].Certificate[0])
+	return pemFile("CERTIFICATE", config.Certificates[0].Certificate[0]), pemFile("PRIVATE KEY", der)
+}
+
+func TestMutualTLS(t *testing.T) {
+	t.Parallel()
+	config := rawsip.TLS(t)
+	cert, key := pemFiles(t, config)
 	c := core{rawsip.At(t, "127.0.0.1", "TLS", config), t}
-	s := c.server("-listen", "", "-tls-listen", "127.0.0.1:0", "-tls-cert", cert, "-tls-key", pemFile("PRIVATE KEY", key), "-tls-ca", cert)
+	s := c.server("-listen", "", "-tls-listen", "127.0.0.1:0", "-tls-cert", cert, "-tls-key", key, "-tls-ca", cert)
 	_, ok := c.call(s, "auto")
 	c.hangUp(s, ok)
 

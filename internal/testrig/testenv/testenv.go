@@ -54,6 +54,14 @@ func Tool(t testing.TB, name string) string {
 	return ""
 }
 
+// KamailioModule needs a module that Debian ships in a package of its own.
+func KamailioModule(t testing.TB, name string) {
+	t.Helper()
+	if found, _ := filepath.Glob("/usr/lib/*/kamailio/modules/" + name + ".so"); len(found) == 0 {
+		absent(t, "Kamailio's module "+name+" is not installed")
+	}
+}
+
 func absent(t testing.TB, reason string) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {
