@@ -29,6 +29,8 @@ func read(name string, stdin io.Reader) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(in, maxInput+1))
 	if err == nil && len(data) > maxInput {
 		err = fmt.Errorf("%s: larger than %d MiB", name, maxInput>>20)
+	} else if err == nil && len(data) == 0 {
+		err = fmt.Errorf("%s: the file is empty", name)
 	}
 	return data, err
 }

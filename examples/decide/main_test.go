@@ -83,6 +83,7 @@ func TestExitStatus(t *testing.T) {
 		{"", []string{"absent.sip"}, 1, "absent.sip"},
 		{"", []string{"-config", "absent", plain}, 1, "absent"},
 		{"", []string{"-config", "testdata", plain}, 1, "deployment.json"},
+		{"", []string{"-show", "-"}, 1, "the file is empty"},
 		{"hello", []string{"-"}, 1, "no SIP request"},
 		{"SIP/2.0 200 OK\r\n\r\n", []string{"-"}, 1, "gets no decision"},
 		{"<other/>", []string{"-show", "-"}, 1, "other"},

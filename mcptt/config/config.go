@@ -11,6 +11,8 @@ package config
 import (
 	"errors"
 	"fmt"
+	"strings"
+	"unicode/utf8"
 
 	"github.com/mcptt-go/engines/internal/xmlscan"
 	"github.com/mcptt-go/engines/mcptt"
@@ -110,6 +112,9 @@ func readWith[T any](r *reader, data []byte, read func(*reader, *xmlscan.Element
 	f := Finding{Kind: Refused, Problem: err.Error()}
 	if fault, ok := errors.AsType[*xmlscan.Error](err); ok {
 		f.Line, f.Problem = fault.Line, fault.Cause.Error()
+	}
+	if strings.Contains(f.Problem, "UTF-8") && !utf8.Valid(data) {
+		f.Fix = "save the file as UTF-8"
 	}
 	r.refuse(f, err)
 	return none

@@ -134,6 +134,8 @@ func (l *loader) isFolder(name string, entry fs.DirEntry) bool {
 func (l *loader) readFile(name string, read func([]byte) report) {
 	if data, err := fs.ReadFile(l.folder, name); err != nil {
 		l.fail(name, err)
+	} else if len(data) == 0 {
+		l.fail(name, errors.New("the file is empty"))
 	} else {
 		l.include(name, read(data))
 	}

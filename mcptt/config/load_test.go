@@ -88,6 +88,7 @@ func TestLoad_NamesTheFile(t *testing.T) {
 		"b.xml: the group sip:fire@g is already in a.xml":       {"a.xml": groupXML, "b.xml": groupXML},
 		"b.xml: the service configuration is already in a.xml":  {"a.xml": serviceXML, "b.xml": serviceXML},
 		"a.xml: line 2: <notes> is not the root":                {"a.xml": "\n<notes/>"},
+		"forbids; save the file as UTF-8":                       {"a.xml": "<group>Zo\xeb</group>"},
 		"both Deployment.json and deployment.json":              {"Deployment.json": "{}"},
 	} {
 		extra[manifestName] = "{}"

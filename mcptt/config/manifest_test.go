@@ -50,7 +50,8 @@ func TestManifest_EveryKey(t *testing.T) {
 
 func TestManifest_NamesLineAndCause(t *testing.T) {
 	for want, pairs := range map[string][]string{
-		"line 1: not valid JSON":                               {manifestJSON, ""},
+		"the file is empty":                                    {manifestJSON, ""},
+		"line 1: not valid JSON":                               {manifestJSON, " "},
 		"line 7: not valid JSON":                               {"null}]", "null},]"},
 		"line 9: not valid JSON":                               {"\n}", "\n}{}"},
 		"line 1: must be an object":                            {manifestJSON, "[]"},
