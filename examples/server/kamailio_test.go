@@ -174,6 +174,33 @@ func TestKamailioAssertsOnlyWhatWasAuthenticated(t *testing.T) {
 	full.Call(auto, "auto")
 }
 
+func TestKamailioPassesOnNothingThatIsFramedAmbiguously(t *testing.T) {
+	s := startSite(t, nil)
+	full, auto := s.loggedOn("full"), s.loggedOn("auto")
+	garbled := func(m mcptt.Message) [][]byte {
+		wire := string(m.AppendTo(nil))
+		return [][]byte{
+			[]byte(strings.Replace(wire, "Content-Length:", "\rX: y\r\nContent-Length:", 1)),
+			[]byte(strings.Replace(wire, "\r\n\r\n", "\r\n\rX: y\r\n\r\n", 1)),
+			[]byte(strings.Replace(wire, "\r\n\r\n", "\r\nl: 7\r\n\r\n", 1)),
+		}
+	}
+	for i := range 2 { // Kamailio cannot answer the third
+		req := full.Request("MESSAGE", "full")
+		full.Write(full.Core, garbled(req)[i])
+		assert.Equal(t, "400 MESSAGE", full.Final(req).Name, i)
+	}
+	invite := full.Invite("full", "auto")
+	full.Tell(invite)
+	delivered := auto.Expect("INVITE")
+	for _, wire := range garbled(auto.Response(delivered, 486)) {
+		auto.Write(auto.Core, wire)
+	}
+	delivered.Back(auto.Response(delivered, 200))
+	assert.Equal(t, "200 INVITE", full.Final(invite).Name)
+	assert.Zero(t, s.metrics(t)["mcptt_malformed_total"])
+}
+
 func TestKamailioFollowsARestartedRadio(t *testing.T) {
 	s := startSite(t, nil)
 	full, before := s.loggedOn("full"), s.loggedOn("auto")
