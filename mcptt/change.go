@@ -18,9 +18,32 @@ type Change struct {
 	Groups []GroupID
 	// Affiliations have been made, renewed or ended.
 	Affiliations []Affiliation
+	// Publications get a NOTIFY even if they have changed nothing.
+	Publications []Publication
 }
 
-// ChangeOf returns what a Decision's updates mean for other calls, once they are stored.
+// Publication is a PUBLISH of a user's affiliations or aliases, as far as its NOTIFY tells of it.
+type Publication struct {
+	User UserID `json:"user"`
+	// Group is set if another server has published the user's clients in that group.
+	Group   GroupID `json:"group,omitempty"`
+	Aliases bool    `json:"aliases,omitempty"`
+	// ID is the p-id or p-id-fa, if there was one.
+	ID string `json:"id,omitempty"`
+	// MayTakeOver are the aliases that were left out, but that a take-over would get.
+	MayTakeOver []AliasID `json:"may_take_over,omitempty"`
+}
+
+// Change returns what the Decision means for other calls, once it is stored.
+func (d Decision) Change() Change {
+	c := ChangeOf(d.Updates)
+	if d.Published != nil {
+		c.Publications = []Publication{*d.Published}
+	}
+	return c
+}
+
+// ChangeOf returns what updates mean for other calls, once they are stored.
 func ChangeOf(updates []Update) Change {
 	var c Change
 	add := func(user UserID) {
@@ -46,7 +69,9 @@ func ChangeOf(updates []Update) Change {
 }
 
 // Empty reports whether the change names nothing.
-func (c Change) Empty() bool { return len(c.Users)+len(c.Groups)+len(c.Affiliations) == 0 }
+func (c Change) Empty() bool {
+	return len(c.Users)+len(c.Groups)+len(c.Affiliations)+len(c.Publications) == 0
+}
 
 // Calls returns the calls that are to get the change, each once. A group's call is among them
 // whether or not there is one. It reads Sessions and Affiliations.
@@ -56,22 +81,25 @@ func (c Change) Calls(ctx context.Context, env *Env) ([]CallID, error) {
 	}
 	s := callSearch{ctx: ctx, env: env, found: map[CallID]bool{}, searched: map[string]bool{}}
 	for _, user := range c.Users {
-		s.addCallsOf(user, true)
+		s.addCallsOf(user)
 		for _, a := range listed(&s, env.Affiliations.UserAffiliations, user) {
 			s.add(a.Group.CallID())
 		}
 	}
 	for _, a := range c.Affiliations {
-		s.addCallsOf(a.User, true)
+		s.addCallsOf(a.User)
+	}
+	for _, p := range c.Publications {
+		s.addCallsOf(p.User)
 	}
 	for _, a := range c.Affiliations {
 		s.add(a.Group.CallID())
 	}
 	for _, group := range c.Groups {
 		s.add(group.CallID())
-		// Its members may be in the call of a temporary group, and only their own records lead there.
+		// Only its members' own records lead to their subscriptions, and to a temporary group's call.
 		for _, a := range listed(&s, env.Affiliations.GroupAffiliations, group) {
-			s.addCallsOf(a.User, false)
+			s.addCallsOf(a.User)
 		}
 	}
 	if s.err != nil {
@@ -107,21 +135,17 @@ func (s *callSearch) add(id CallID) {
 	}
 }
 
-// addCallsOf adds the group calls that a user is in and, with own, what their participating function holds.
-func (s *callSearch) addCallsOf(user UserID, own bool) {
+// addCallsOf adds what a user's participating function holds, and the group calls that they are in.
+func (s *callSearch) addCallsOf(user UserID) {
 	if s.searched[user.Key()] {
 		return
 	}
 	s.searched[user.Key()] = true
-	if own {
-		for _, p := range listed(s, s.env.Sessions.Participations, user.AllCalls()) {
-			s.add(p.Call)
-		}
+	for _, p := range listed(s, s.env.Sessions.Participations, user.AllCalls()) {
+		s.add(p.Call)
 	}
 	for _, p := range listed(s, s.env.Sessions.Participations, user) {
-		if own {
-			s.add(p.Call) // a call that the first release stored has only this record
-		}
+		s.add(p.Call) // a call that the first release stored has only this record
 		s.add(p.Group.CallID())
 	}
 }

@@ -49,7 +49,7 @@ type Element string
 //  3. Transmit Send, in order.
 //  4. Show Notices to the user.
 //  5. Forget the legs in Closed, and the call once it has ended.
-//  6. Give [ChangeOf] the Updates, unless it is empty, to the calls that it concerns.
+//  6. Give [Decision.Change], unless it is empty, to the calls that it concerns.
 //
 // The other fields explain the decision and ask for nothing.
 type Decision struct {
@@ -72,6 +72,8 @@ type Decision struct {
 	Send    []Outgoing
 	Notices []Notice
 	Closed  []LegID
+	// Published is set for a PUBLISH that is to be answered by a NOTIFY too.
+	Published *Publication
 }
 
 // Outgoing is one thing to transmit: a Request, a Response or a Control.

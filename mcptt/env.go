@@ -37,6 +37,8 @@ type Env struct {
 
 	// Directory is optional: without it, every function is the one in Identities.
 	Directory Directory
+	// RemoteGroups is optional: without it, each group's controlling function shares our Affiliations.
+	RemoteGroups RemoteGroups
 	// Locations is optional: without it, only a location that came with the request is passed on.
 	Locations LocationSource
 	// Load is optional: without it, there is never congestion.
@@ -106,6 +108,13 @@ type Directory interface {
 	Controlling(ctx context.Context, call CallAttempt) (URI, error)
 	// Terminating returns the participating function that serves a user.
 	Terminating(ctx context.Context, user UserID) (URI, error)
+}
+
+// RemoteGroups names the groups whose controlling function has a store of its own, and so must be
+// told over SIP who affiliates (9.2.2.2.6).
+type RemoteGroups interface {
+	// Owner returns that function's identity, or ErrNotFound for any other group.
+	Owner(ctx context.Context, group GroupID) (URI, error)
 }
 
 // LocationSource knows where users are. It returns ErrNotFound if it does not.

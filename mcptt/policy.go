@@ -40,6 +40,12 @@ type Policy struct {
 	ReleaseWithInitiator bool
 	// MaxSubscriptions bounds the conference subscriptions of one call; by default 1,000.
 	MaxSubscriptions int
+	// MaxDeviceSubscriptions bounds one device's subscriptions to affiliations, aliases and
+	// settings; by default 256.
+	MaxDeviceSubscriptions int
+	// RemoteAffiliationCheck is how often the owner of a remote group is asked whether it still has
+	// a user, and so how long its restart can go unnoticed; by default 5 minutes.
+	RemoteAffiliationCheck time.Duration
 }
 
 // CallerPolicy is a host's own rule on who may call.

@@ -33,6 +33,9 @@ const (
 	AllowCallForwarding           Right = "allow-call-forwarding"
 	AllowManualForwarding         Right = "allow-call-forward-manual-input"
 	AllowAliasTakeOver            Right = "allow-takeover-functional-alias-other-user"
+	AllowWatchAliases             Right = "allow-query-functional-alias-other-user"
+	AllowWatchAffiliations        Right = "allow-request-affiliated-groups"
+	AllowAffiliateOthers          Right = "allow-request-to-affiliate-other-users"
 	AllowRemoteAmbientListening   Right = "allow-request-remote-initiated-ambient-listening"
 	AllowLocalAmbientListening    Right = "allow-request-locally-initiated-ambient-listening"
 )

@@ -89,6 +89,8 @@ type Affiliation struct {
 	// Since is when the client affiliated, or last restarted. A device that has left the group's
 	// call is invited to it again once this has changed.
 	Since time.Time `json:"since,omitzero"`
+	// Pending says that the group is one of [RemoteGroups], and its owner has yet to agree.
+	Pending bool `json:"pending,omitempty"`
 }
 
 // Activation says that a user holds a functional alias (clause 9A). Key: Alias, User.

@@ -57,7 +57,7 @@ func everyPart(t testing.TB, text string) Body {
 		Presence: &Presence{Entity: "sip:a@example.org", PublicationID: text, AliasPublicationID: "2", Tuples: []Tuple{{
 			ID:           "client",
 			Affiliations: []Affiliation{{Group: "sip:g@example.org", Status: Affiliated, Expires: testExpiry}, {Client: "c"}},
-			Aliases:      []AliasStatus{{"sip:chief@example.org", Activated, true}, {Alias: "sip:deputy@example.org"}},
+			Aliases:      []AliasStatus{{Alias: "sip:chief@example.org", Status: Activated, TakeOver: true, Expires: testExpiry}, {Alias: "sip:deputy@example.org"}},
 		}}},
 		Conference: &Conference{Entity: "sip:g@example.org", Version: 1<<32 - 1, Partial: true, Users: []ConferenceUser{
 			{"sip:a@example.org", URI(text), Connected, "sip:chief@example.org"}, {ID: "sip:b@example.org", Status: Disconnected},

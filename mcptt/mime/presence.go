@@ -39,6 +39,8 @@ type Affiliation struct {
 	Status AffiliationStatus
 	// Expires is zero when not stated.
 	Expires time.Time
+	// Since is our own attribute, between servers. A new value says that the client has restarted.
+	Since time.Time
 }
 
 // AffiliationStatus is the state of an affiliation.
@@ -59,6 +61,8 @@ type AliasStatus struct {
 	Status AliasState
 	// TakeOver asks for an alias that another user holds.
 	TakeOver bool
+	// Expires is zero when not stated.
+	Expires time.Time
 }
 
 // AliasState is the state of a functional alias.
@@ -137,12 +141,12 @@ func (t *Tuple) readStatus(r *treeReader, status *xmlscan.Element, takeOver bool
 		if !r.count(e) {
 			return
 		}
-		expires, _, _ := parseDateTime(r.attr(e, "expires", readDateTime))
 		t.Affiliations = append(t.Affiliations, Affiliation{
 			Group:   URI(r.attr(e, "group", readURI)),
 			Client:  ClientID(r.attr(e, "client", anyText)),
 			Status:  AffiliationStatus(r.attr(e, "status", readAffiliationStatus)),
-			Expires: expires.UTC(),
+			Expires: r.timeAttr(e, "expires"),
+			Since:   r.timeAttr(e, "since"),
 		})
 	}
 	for e := range status.All(aliasSpace, "functionalAlias") {
@@ -153,8 +157,21 @@ func (t *Tuple) readStatus(r *treeReader, status *xmlscan.Element, takeOver bool
 			Alias:    URI(r.attr(e, "functionalAliasID", readURI)),
 			Status:   AliasState(r.attr(e, "status", readAliasState)),
 			TakeOver: takeOver || r.takeOver(e) || r.attr(e, "take-over", readBoolean) == "true",
+			Expires:  r.timeAttr(e, "expires"),
 		})
 	}
+}
+
+func (r *treeReader) timeAttr(e *xmlscan.Element, name string) time.Time {
+	at, _, _ := parseDateTime(r.attr(e, name, readDateTime))
+	return at.UTC()
+}
+
+func appendTimeAttr(dst []byte, name string, at time.Time) []byte {
+	if at.IsZero() {
+		return dst
+	}
+	return append(at.UTC().AppendFormat(appendAll(dst, " ", name, `="`), time.RFC3339Nano), '"')
 }
 
 func (p *Presence) appendTo(dst []byte) []byte {
@@ -183,16 +200,14 @@ func (a *Affiliation) appendTo(dst []byte) []byte {
 	dst = appendAttr(append(dst, "<mcpttPI10:affiliation"...), "group", string(a.Group))
 	dst = appendAttr(dst, "client", string(a.Client))
 	dst = appendAttr(dst, "status", listed(readAffiliationStatus, a.Status))
-	if !a.Expires.IsZero() {
-		dst = append(a.Expires.UTC().AppendFormat(append(dst, ` expires="`...), time.RFC3339Nano), '"')
-	}
+	dst = appendTimeAttr(appendTimeAttr(dst, "expires", a.Expires), "since", a.Since)
 	return append(dst, "/>"...)
 }
 
 func (a *AliasStatus) appendTo(dst []byte) []byte {
 	dst = appendAttr(append(dst, "<mcpttPIFA10:functionalAlias"...), "functionalAliasID", string(a.Alias))
 	dst = appendAttr(dst, "status", listed(readAliasState, a.Status))
-	if a.TakeOver {
+	if dst = appendTimeAttr(dst, "expires", a.Expires); a.TakeOver {
 		return append(dst, "><mcpttPIFA10:take-over>true</mcpttPIFA10:take-over></mcpttPIFA10:functionalAlias>"...)
 	}
 	return append(dst, "/>"...)

@@ -38,3 +38,10 @@ func TestTakeOverIsReadWhereverItIs(t *testing.T) {
 		assert.Equal(t, []AliasStatus{{Alias: "sip:f@b", TakeOver: want}}, decoded(t, TypePresence, doc).Presence.Tuples[0].Aliases, doc)
 	}
 }
+
+func TestPresenceOfAnotherService(t *testing.T) {
+	const video = `<p-id xmlns="urn:3gpp:ns:mcvideoPresInfo:1.0">1</p-id>`
+	assert.Equal(t, "urn:3gpp:ns:mcvideoPresInfo:1.0", decoded(t, TypePresence, presenceDoc("", video)).Presence.OtherNamespace)
+	assert.Empty(t, decoded(t, TypePresence, presenceDoc(`<g:affiliation group="sip:g@b"/>`, video)).Presence.OtherNamespace)
+	assert.Empty(t, decoded(t, TypePresence, presenceDoc("<basic>open</basic>", "")).Presence.OtherNamespace)
+}

@@ -81,6 +81,10 @@ func (n *Node) tellCalls(ctx context.Context, p postponed) (results []Result, fa
 	if p.documents && n.plays(Originating) {
 		results, failure = n.withdrawAliases(ctx, p.change.Users)
 	}
+	if n.plays(Originating) {
+		more, err := n.tellOwners(ctx, p.change)
+		results, failure = append(results, more...), errors.Join(failure, err)
+	}
 	calls, err := p.change.Calls(ctx, n.environment())
 	if err != nil {
 		return results, errors.Join(failure, fmt.Errorf("node: %w", err))
@@ -143,7 +147,7 @@ func (n *Node) takeTurn(ctx context.Context, id mcptt.CallID, decide func(*turn)
 }
 
 func (n *Node) consequences(ctx context.Context, of Result) []Result {
-	change := mcptt.ChangeOf(of.Decision.Updates)
+	change := of.Decision.Change()
 	if change.Empty() || n.client != nil {
 		return nil
 	}

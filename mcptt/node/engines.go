@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt/controlling"
 	"github.com/mcptt-go/engines/mcptt/noncontrolling"
 	"github.com/mcptt-go/engines/mcptt/participating"
+	"github.com/mcptt-go/engines/mcptt/registration"
 )
 
 // engines lists every type of call that a node keeps. A new one needs an entry here, and a case
@@ -18,6 +19,8 @@ var engines = [...]callEngine{
 	serverEngine("controlling-private", controlling.PrivateCall.Step),
 	serverEngine("controlling-group", controlling.GroupCall.Step),
 	serverEngine("non-controlling", noncontrolling.Call.Step).always(NonControlling),
+	serverEngine("subscription", registration.Subscription.Step),
+	serverEngine("remote-affiliation", registration.RemoteAffiliation.Step),
 	{owns: is[clientCall], step: (*turn).stepClient},
 }
 

@@ -10,6 +10,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -49,6 +50,9 @@ type Config struct {
 	// call passes; by default 200,000. Past it a first request gets 503. Emergency and imminent
 	// peril calls have a tenth more.
 	MaxCalls int
+	// MaxSubscriptions bounds what Stats.Subscriptions counts; by default three times MaxCalls. Past it
+	// a SUBSCRIBE to affiliations, aliases or settings gets 503. They take no room from calls.
+	MaxSubscriptions int
 	// Observe, if set, gets every Result before it is returned, while its call is locked. A host
 	// with several goroutines queues the messages here, so that those of one call stay in order.
 	// It must not block or call the node.
@@ -60,12 +64,12 @@ const defaultMaxCalls = 200_000
 // Node is safe for concurrent use.
 type Node struct {
 	// env is never changed, only replaced.
-	env      atomic.Pointer[mcptt.Env]
-	client   *client.Env
-	store    store.Calls
-	roles    []Role
-	maxCalls int
-	observe  func(Result)
+	env                        atomic.Pointer[mcptt.Env]
+	client                     *client.Env
+	store                      store.Calls
+	roles                      []Role
+	maxCalls, maxSubscriptions int
+	observe                    func(Result)
 
 	// credentials are a client's.
 	credentials Credentials
@@ -78,7 +82,7 @@ type Node struct {
 
 // New returns a server node.
 func New(c Config) (*Node, error) {
-	n := &Node{roles: slices.Clone(c.Roles), maxCalls: c.MaxCalls, observe: c.Observe}
+	n := &Node{roles: slices.Clone(c.Roles), maxCalls: c.MaxCalls, maxSubscriptions: c.MaxSubscriptions, observe: c.Observe}
 	if len(n.roles) == 0 {
 		n.roles = []Role{Originating, Terminating, Controlling, NonControlling}
 	}
@@ -120,6 +124,9 @@ func (n *Node) fillDefaults(env *mcptt.Env, s store.Store) error {
 	if n.maxCalls <= 0 {
 		n.maxCalls = defaultMaxCalls
 	}
+	if n.maxSubscriptions <= 0 {
+		n.maxSubscriptions = 3 * min(n.maxCalls, math.MaxInt/3)
+	}
 	return nil
 }
 
@@ -136,7 +143,8 @@ func (n *Node) environment() *mcptt.Env { return n.env.Load() }
 
 func (n *Node) now() time.Time { return n.environment().Clock.Now().UTC() }
 
-// Stats is what a node holds in memory. All of it returns to zero when its calls have ended.
+// Stats is what a node holds in memory. All of it returns to zero when its calls have ended and
+// its users have logged off.
 type Stats struct {
 	// Calls are those whose timers this node attends to.
 	Calls int
@@ -144,9 +152,13 @@ type Stats struct {
 	Unanswered int
 	// Backlog are the messages, changes and releases of media, that wait for a failed store to come back.
 	Backlog int
+	// Subscriptions are those to affiliations, aliases and settings, ours at other servers included.
+	// They last as long as a log-on, so a host that drains does not wait for them.
+	Subscriptions int
 }
 
 // Stats returns the current counts.
 func (n *Node) Stats() Stats {
-	return Stats{Calls: n.wakes.len(), Unanswered: n.invites.len(), Backlog: n.backlog.len()}
+	calls, standing := n.wakes.count()
+	return Stats{Calls: calls, Subscriptions: standing, Unanswered: n.invites.len(), Backlog: n.backlog.len()}
 }

@@ -49,6 +49,8 @@ func (n *Node) route(ctx context.Context, in *inbound) (Result, error) {
 		return n.report(n.answer(in, mcptt.Decision{Action: mcptt.Accept, Status: ok.Status, Clause: engine.RFC3261, Step: "11.2"}, ok)), nil
 	case n.client != nil:
 		return n.open(ctx, in, UserClient, clientID, (*turn).stepOpening)
+	case n.fromParticipatingFunction(in):
+		return n.open(ctx, in, Controlling, "", (*turn).serveAsOwner)
 	case n.plays(Originating) && (req.Method == mcptt.MethodRegister || req.Method == mcptt.MethodPublish):
 		// A third-party REGISTER names the server's address, not a service identity.
 		return n.open(ctx, in, Originating, "", (*turn).register)
@@ -57,6 +59,8 @@ func (n *Node) route(ctx context.Context, in *inbound) (Result, error) {
 	switch {
 	case role != "" && role != Originating && in.side == Users:
 		return n.refuseFromUsers(in)
+	case role == Originating && registration.IsSubscription(req) && !engine.IsSession(req.URI):
+		return n.open(ctx, in, role, "", (*turn).subscribe)
 	case role == Originating && req.Method != mcptt.MethodRefer:
 		return n.open(ctx, in, role, "", (*turn).originate)
 	case role == Terminating && !engine.IsSession(req.URI):
@@ -121,20 +125,19 @@ func (n *Node) open(ctx context.Context, in *inbound, role Role, id mcptt.CallID
 }
 
 func (n *Node) full(req *mcptt.Request) bool {
+	calls, standing := n.wakes.count()
+	if registration.IsSubscription(req) {
+		return standing >= n.maxSubscriptions
+	}
 	most := n.maxCalls
 	if engine.PriorityOf(req.Body.Info) != mcptt.Normal {
 		most += (most + 9) / 10
 	}
-	return req.Method != mcptt.MethodRegister && req.Method != mcptt.MethodPublish && n.wakes.len() >= most
+	return req.Method != mcptt.MethodRegister && req.Method != mcptt.MethodPublish && calls >= most
 }
 
 func (t *turn) stepOpening() error {
 	return t.step(mcptt.Event{Leg: mcptt.NewLeg, Request: t.opening.req})
-}
-
-func (t *turn) register() error {
-	d, err := registration.Handle(t.ctx, &t.env, t.opening.req)
-	return t.decided(d, nil, err)
 }
 
 func (t *turn) originate() error {

@@ -6,11 +6,16 @@ import (
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/store"
 )
 
 // recheckAfter bounds how long a node counts a call that another node has ended or taken on.
-const recheckAfter = 5 * time.Minute
+// What is standing is looked at less often, since every idle radio has some.
+const (
+	recheckAfter         = 5 * time.Minute
+	recheckStandingAfter = time.Hour
+)
 
 // wakeQueue holds the calls that this node attends to, the next to look at first. heap and
 // byCall hold the same wakes, one for each call, so that a call's new time replaces its old one.
@@ -19,6 +24,8 @@ type wakeQueue struct {
 	heap     wakeHeap
 	byCall   map[mcptt.CallID]*wake
 	takeover time.Time
+	// standing counts the wakes that are not those of calls.
+	standing int
 }
 
 type wake struct {
@@ -29,7 +36,11 @@ type wake struct {
 }
 
 func (q *wakeQueue) set(id mcptt.CallID, revision store.Revision, at, now time.Time) {
-	if recheck := now.Add(recheckAfter); recheck.Before(at) {
+	recheck := now.Add(recheckAfter)
+	if engine.Standing(id) {
+		recheck = now.Add(recheckStandingAfter)
+	}
+	if recheck.Before(at) {
 		at = recheck
 	}
 	q.mu.Lock()
@@ -46,7 +57,9 @@ func (q *wakeQueue) push(w *wake) {
 	if q.byCall == nil {
 		q.byCall = map[mcptt.CallID]*wake{}
 	}
-	q.byCall[w.call] = w
+	if q.byCall[w.call] = w; engine.Standing(w.call) {
+		q.standing++
+	}
 	heap.Push(&q.heap, w)
 }
 
@@ -54,7 +67,9 @@ func (q *wakeQueue) remove(id mcptt.CallID) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if w := q.byCall[id]; w != nil {
-		heap.Remove(&q.heap, w.index)
+		if heap.Remove(&q.heap, w.index); engine.Standing(id) {
+			q.standing--
+		}
 		if delete(q.byCall, id); len(q.byCall) == 0 {
 			q.byCall, q.heap = nil, nil // a map never gives its memory back
 		}
@@ -107,10 +122,10 @@ func (q *wakeQueue) takeoverDue(now time.Time) bool {
 	return due
 }
 
-func (q *wakeQueue) len() int {
+func (q *wakeQueue) count() (calls, standing int) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return len(q.heap)
+	return len(q.heap) - q.standing, q.standing
 }
 
 // wakeHeap implements heap.Interface. Ties go by ID, so that a simulated run repeats exactly.

@@ -14,7 +14,7 @@ import (
 // Affiliate serves a presence PUBLISH that lists all the groups which the sender's client wants
 // to be affiliated to (clause 9.2). Expires: 0 ends them all. A group that cannot be granted is
 // left out, and the Decision and the 200 say why. Only a request that would be granted nothing and
-// change nothing is refused.
+// change nothing is refused. A user with the right may publish for a client of another user.
 //
 // It needs Env's Clock, IDs, Profiles, Groups, Bindings and Affiliations. Two clients of one user
 // that publish at the same moment can pass N2 together, unless the host serialises on the user.
@@ -25,7 +25,7 @@ func Affiliate(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.D
 // affiliationSteps is 9.2: a client publishes its groups (9.2.2.2.3), and we own them (9.2.2.3.3).
 var affiliationSteps = engine.Steps[*affiliation]{
 	{Step: "binding", Do: (*affiliation).senderBound},
-	{Step: "own", Do: (*affiliation).concernsOnlySender},
+	{Step: "own", Do: (*affiliation).ownOrDispatched}, // dispatcherSteps for another user
 	{Step: "entity-tag", Do: (*affiliation).tagIsTheSenders},
 	{Step: engine.StepBody, Do: (*affiliation).hasOneTopic},
 	{Step: "expires", Do: (*affiliation).notTooBrief},
@@ -36,6 +36,7 @@ var affiliationSteps = engine.Steps[*affiliation]{
 	{Step: engine.StepBody, Do: (*affiliation).readWanted},
 	{Step: "profile", Do: (*affiliation).userEnabled},
 	{Step: "refresh", Do: (*affiliation).refreshIfAsked},
+	{Step: "p-id", Do: (*affiliation).askForNotify},
 	{Step: "group", Do: (*affiliation).keepEligible}, // with member
 	{Step: "n2", Do: (*affiliation).trimToN2},
 	{Step: "deaffiliate", Do: (*affiliation).dropUnwanted},
@@ -49,6 +50,8 @@ type affiliation struct {
 	own, others []mcptt.Affiliation
 	// wanted is in the order of the document. It loses each group that is left out.
 	wanted []mcptt.GroupID
+	// remote are those that another server owns.
+	remote []mcptt.GroupID
 }
 
 // groupSet holds groups by their keys.
@@ -121,7 +124,13 @@ func (a *affiliation) keepWanted(check func(mcptt.GroupID) error) error {
 }
 
 func (a *affiliation) keepEligible(mcptt.Step) error {
-	return a.keepWanted(func(group mcptt.GroupID) error { return eligible(a.Run, a.sender.User, group) })
+	return a.keepWanted(func(group mcptt.GroupID) error {
+		remote, err := admissible(a.Run, a.sender.User, group)
+		if remote {
+			a.remote = append(a.remote, group)
+		}
+		return err
+	})
 }
 
 // trimToN2 counts each group once over all the user's clients. Those that are held already come
@@ -168,9 +177,9 @@ func (a *affiliation) grantWanted(step mcptt.Step) error {
 	var keys []string
 	until := lastExpiry(holdersOf(a.sender.Client, a.bindings))
 	for _, group := range a.wanted {
-		granted := mcptt.Affiliation{Group: group, User: a.sender.User, Client: a.sender.Client, Since: now, Expires: until}
+		granted := mcptt.Affiliation{Group: group, User: a.sender.User, Client: a.sender.Client, Since: now, Expires: until, Pending: slices.Contains(a.remote, group)}
 		if i := slices.IndexFunc(a.own, func(held mcptt.Affiliation) bool { return held.Group.Equal(group) }); i >= 0 {
-			granted.Since = a.own[i].Since
+			granted.Since, granted.Pending = a.own[i].Since, granted.Pending && a.own[i].Pending
 		}
 		a.Update(mcptt.Put, granted)
 		keys = append(keys, group.Key())
@@ -184,6 +193,14 @@ func groupsOf(affiliations []mcptt.Affiliation) groupSet {
 		groups[a.Group.Key()] = a.Group
 	}
 	return groups
+}
+
+// admissible is eligible for a group of ours. A remote group is for its owner to judge.
+func admissible(r *engine.Run, user mcptt.UserID, id mcptt.GroupID) (remote bool, _ error) {
+	if owner, err := ownerOf(r, id); err != nil || owner != "" {
+		return err == nil, err
+	}
+	return false, eligible(r, user, id)
 }
 
 // eligible is the check of the group's owner (9.2.2.3.6).
@@ -216,10 +233,10 @@ func (a *authorisation) affiliateImplicitly(mcptt.Step) error {
 			continue
 		}
 		var refusal *engine.Refusal
-		switch err := eligible(a.Run, a.sender.User, group); {
+		switch remote, err := admissible(a.Run, a.sender.User, group); {
 		case err == nil:
 			groups[group.Key()] = group
-			a.Update(mcptt.Put, mcptt.Affiliation{Group: group, User: a.sender.User, Client: a.sender.Client, Since: a.sender.Since, Expires: a.sender.Expires})
+			a.Update(mcptt.Put, mcptt.Affiliation{Group: group, User: a.sender.User, Client: a.sender.Client, Since: a.sender.Since, Expires: a.sender.Expires, Pending: remote})
 		case !errors.As(err, &refusal):
 			return err
 		}

@@ -74,7 +74,7 @@ func TestClause_9_2_EntityTag(t *testing.T) {
 func TestClause_9_2_Own(t *testing.T) {
 	w, entity := onDuty(t), radio1.affiliate(bob, fire)
 	entity.Body.Info = nil
-	for _, req := range []*mcptt.Request{radio1.affiliate(bob, fire), entity, radio{radio1.public, radio2.client}.affiliate(ann, fire)} {
+	for _, req := range []*mcptt.Request{entity, radio{radio1.public, radio2.client}.affiliate(ann, fire)} {
 		w.send(req, "403 9.2 own")
 	}
 }

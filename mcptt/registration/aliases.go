@@ -38,6 +38,7 @@ var aliasSteps = engine.Steps[*aliasChange]{
 	{Step: engine.StepBody, Do: (*aliasChange).readWanted},
 	{Step: "profile", Do: (*aliasChange).userEnabled},
 	{Step: "refresh", Do: (*aliasChange).refreshIfAsked},
+	{Step: "p-id", Do: (*aliasChange).askForNotify},
 	{Step: "deactivate", Do: (*aliasChange).dropUnwanted},
 	{Step: "expires", Do: (*aliasChange).findBindings},
 	{Step: "activate", Do: (*aliasChange).activateWanted}, // activationSteps for each
@@ -199,6 +200,9 @@ func (a *activation) withinMaximum(step mcptt.Step) error {
 	case err != nil, len(holders) < most:
 		return err
 	case !a.takeOver:
+		if published := a.Decision.Published; a.config.AllowTakeOver && a.profile.Allows(mcptt.AllowAliasTakeOver) {
+			published.MayTakeOver = append(published.MayTakeOver, a.config.ID)
+		}
 		return forbidAlias(step, "max-simultaneous-activations", string(a.config.ID)+" has as many holders as allowed")
 	}
 	holders = slices.SortedFunc(slices.Values(holders), func(x, y mcptt.Activation) int { return strings.Compare(x.User.Key(), y.User.Key()) })

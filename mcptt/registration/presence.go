@@ -1,6 +1,7 @@
 package registration
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -34,6 +35,21 @@ func (p *presence) findBindings(mcptt.Step) (err error) {
 	return err
 }
 
+// askForNotify comes after the refresh, which is answered by no NOTIFY.
+func (p *presence) askForNotify(mcptt.Step) error {
+	p.notePublication(p.sender.User)
+	return nil
+}
+
+func (p *presence) notePublication(user mcptt.UserID) *mcptt.Publication {
+	published := &mcptt.Publication{User: user, Aliases: p.topic == topicAliases}
+	if doc := p.req.Body.Presence; doc != nil && !tooLong(doc.PublicationID+doc.AliasPublicationID) {
+		published.ID = cmp.Or(doc.PublicationID, doc.AliasPublicationID)
+	}
+	p.Decision.Published = published
+	return published
+}
+
 // grants notes a refusal of one group or alias, and returns any other error.
 func (p *presence) grants(id mcptt.URI, err error) (bool, error) {
 	if refusal := engine.AsRefusal(err); refusal != nil {
@@ -51,7 +67,11 @@ func (p *presence) acceptGranted(step mcptt.Step, granted []string) error {
 	}
 	first := p.leftOut[0].why
 	if len(granted) == 0 && len(p.Decision.Updates) == 0 {
-		return first
+		if len(p.Decision.Published.MayTakeOver) == 0 {
+			return first
+		}
+		p.Respond(mcptt.FirstLeg, p.req.Method, p.Reject(first)) // a client asks for a take-over only after a NOTIFY
+		return nil
 	}
 	var warnings mcptt.Header
 	var reasons []string
@@ -74,8 +94,8 @@ func (p *presence) hasOneTopic(step mcptt.Step) error {
 	return nil
 }
 
-func (p *presence) notTooBrief(step mcptt.Step) error {
-	if p.removes() || p.interval >= forEver {
+func (r *request) notTooBrief(step mcptt.Step) error {
+	if r.removes() || r.interval >= forEver {
 		return nil
 	}
 	refusal := engine.Refuse(step, mcptt.StatusIntervalTooBrief, 0, "Expires is neither 0 nor 4294967295")

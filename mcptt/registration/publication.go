@@ -14,29 +14,8 @@ import (
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 )
 
-const (
-	eventSettings = "poc-settings"
-	eventPresence = "presence"
-
-	// forEver is the interval that MCPTT clients publish with.
-	forEver = math.MaxUint32 * time.Second
-)
-
-// topic is what a publication is about. It begins the publication's entity-tags.
-type topic string
-
-const (
-	topicSettings topic = "settings"
-	topicGroups   topic = "groups"
-	topicAliases  topic = "aliases"
-)
-
-func (t topic) event() string {
-	if t == topicSettings {
-		return eventSettings
-	}
-	return eventPresence
-}
+// forEver is the interval that MCPTT clients publish with.
+const forEver = math.MaxUint32 * time.Second
 
 // publishSteps is RFC 3903 section 6, as far as it comes before the sender is known.
 var publishSteps = engine.Steps[*request]{

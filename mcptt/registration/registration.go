@@ -2,9 +2,12 @@
 // authorisation and settings (TS 24.379 clause 7.3), affiliation (9.2) and functional aliases (9A).
 // All three are second-hand: we have not seen the text of these clauses.
 //
-// They keep no call. Each Decision has one response, and Updates that the host applies as one
+// A REGISTER or PUBLISH keeps no call. Its Decision has one response, and Updates that the host applies as one
 // step before it sends that response; if a record to Take is gone, the host runs the engine again.
 // A request for another service, such as MCVideo, is refused and changes nothing.
+//
+// A [Subscription] tells a client what holds, and a [RemoteAffiliation] tells a group's controlling
+// function on another server. A host keeps both as it does calls, and gives them [mcptt.Decision.Change].
 //
 // Affiliations and aliases last as long as the authorisation under which they were made, and are
 // renewed with it.
@@ -22,14 +25,19 @@ import (
 )
 
 const (
-	clauseAuthorisation mcptt.Clause = "7.3"
-	clauseRegister      mcptt.Clause = "7.3.2"
-	clausePublishToken  mcptt.Clause = "7.3.3"
-	clauseSettings      mcptt.Clause = "7.3.4"
-	clauseLogOff        mcptt.Clause = "7.3.5"
-	clauseAffiliation   mcptt.Clause = "9.2"
-	clauseAliases       mcptt.Clause = "9A"
-	rfc3903             mcptt.Clause = "RFC 3903"
+	clauseAuthorisation   mcptt.Clause = "7.3"
+	clauseRegister        mcptt.Clause = "7.3.2"
+	clausePublishToken    mcptt.Clause = "7.3.3"
+	clauseSettings        mcptt.Clause = "7.3.4"
+	clauseLogOff          mcptt.Clause = "7.3.5"
+	clauseAffiliation     mcptt.Clause = "9.2"
+	clauseAliases         mcptt.Clause = "9A"
+	clauseRemotePublish   mcptt.Clause = "9.2.2.2.6"
+	clauseRemoteSubscribe mcptt.Clause = "9.2.2.2.7"
+	clauseOwnerPublish    mcptt.Clause = "9.2.2.3.3"
+	clauseOwnerSubscribe  mcptt.Clause = "9.2.2.3.4"
+	clauseOwnerNotify     mcptt.Clause = "9.2.2.3.5"
+	rfc3903               mcptt.Clause = "RFC 3903"
 )
 
 // Handle passes any REGISTER or PUBLISH to [Authorise], [Affiliate] or [ActivateAliases], and

@@ -60,6 +60,7 @@ func newWorld(t *testing.T) *world {
 	clock, ids := mcptt.ClockFunc(func() time.Time { return w.now }), 0
 	w.Store = memstore.New(clock)
 	w.env = mcptt.Env{Clock: clock, Profiles: w, Groups: w, Tokens: w, IDs: mcptt.IDFunc(func() string { ids++; return strconv.Itoa(ids) })}
+	w.env.Identities = mcptt.Identities{Originating: "sip:o@as.example.org", Terminating: "sip:t@as.example.org", Group: "sip:g@as.example.org"}
 	w.env.SetRecords(w)
 	w.env.Service.Aliases = []mcptt.AliasConfig{{ID: chief, MaxActivations: 1, AllowTakeOver: true}, {ID: medic}}
 	for _, user := range []mcptt.UserID{ann, bob, cat} {

@@ -10,7 +10,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 )
 
-// request is a REGISTER or PUBLISH, and what the steps of any clause have made of it.
+// request is a REGISTER, PUBLISH or SUBSCRIBE, and what the steps of any clause have made of it.
 type request struct {
 	*engine.Run
 	req *mcptt.Request
@@ -20,7 +20,7 @@ type request struct {
 	sender  mcptt.Binding
 	profile *mcptt.Profile
 
-	// Only a PUBLISH has these.
+	// A REGISTER has no topic, and only a PUBLISH has ifMatch.
 	topic   topic
 	ifMatch string
 }
@@ -37,6 +37,10 @@ func (r *request) notSuspended(step mcptt.Step, warning mcptt.Warning) (err erro
 	if r.profile, err = r.Profile(r.sender.User); err != nil || !engine.Suspended(r.profile) {
 		return err
 	}
+	return errSuspended(step, warning)
+}
+
+func errSuspended(step mcptt.Step, warning mcptt.Warning) error {
 	return engine.Forbid(step, warning, mcptt.Element("Status"), "the user's profile is disabled")
 }
 
