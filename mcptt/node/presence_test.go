@@ -92,7 +92,7 @@ func TestClientsAreNotifiedOfWhatHolds(t *testing.T) {
 	bob.Do(client.ActivateAliases{Aliases: []mcptt.AliasID{chief}, TakeOver: true})
 	assert.Empty(t, ann.State().Aliases())
 
-	n.Advance(50 * time.Hour)
+	n.Advance(25 * time.Hour) // past a subscription's lease
 	assert.Equal(t, []mcptt.GroupID{patrol.ID}, ann.State().Affiliations())
 	assert.Equal(t, node.Stats{Subscriptions: 7}, statsOf(n, s))
 	ann.Do(client.LogOff{})

@@ -31,6 +31,7 @@ func newTwoServers(t *testing.T) *twoServers {
 	w.owner = w.home.AddPartner("fire.example.org")
 	w.home.Env.Partners, w.owner.Env.Partners = nil, nil
 	w.home.Env.Directory, w.owner.Env.Directory, w.home.Env.RemoteGroups = w, w, w
+	w.home.Env.Policy.RemoteAffiliationCheck = time.Hour
 	w.ann, w.bob, w.cat = w.home.AddUser("ann"), w.owner.AddUser("bob"), w.owner.AddUser("cat")
 	w.fire = listOnly(w.owner.AddGroup("fire", w.bob, w.cat), w.ann)
 	w.Network = mcptttest.NewNetwork(w.home, w.owner)
@@ -87,7 +88,7 @@ func TestClause_9_2_2_3_GroupCallReachesAUserOfAnotherServer(t *testing.T) {
 	w := newTwoServers(t)
 	ann := w.on(w.ann)
 	require.Equal(t, []mcptt.GroupID{w.fire.ID}, ann.State().Affiliations(), w.Trace())
-	w.Advance(72 * time.Hour) // three of the owner's leases
+	w.Advance(25 * time.Hour) // past the owner's lease
 	w.Phone(w.bob).Do(client.GroupCall{Group: w.fire.ID})
 	assert.True(t, inCall(ann))
 
@@ -201,13 +202,13 @@ func TestClause_9_2_2_2_7_OwnerRestartsEmpty(t *testing.T) {
 	require.NoError(t, w.owner.Store.Commit(t.Context(), store.Change{ID: listed[0].Call, Previous: subscription.Revision, Updates: []mcptt.Update{
 		{Op: mcptt.Delete, Record: listed[0]}, {Op: mcptt.Delete, Record: mcptt.Affiliation{Group: w.fire.ID, User: w.ann.ID, Client: w.ann.ClientID}},
 	}}))
-	w.Advance(5*time.Minute + time.Second)
+	w.Advance(time.Hour + time.Second)
 	assert.Equal(t, [2]int{1, 1}, w.clients())
 
 	w.cutLink()
-	w.Advance(time.Hour)
+	w.Advance(2 * time.Hour)
 	w.Intercept = nil
-	w.Advance(6 * time.Minute)
+	w.Advance(2 * time.Hour)
 	w.Phone(w.bob).Do(client.GroupCall{Group: w.fire.ID})
 	assert.True(t, inCall(ann), "an outage costs no affiliation")
 	_, told := ann.Last(mcptt.NoticeDeaffiliated)

@@ -149,6 +149,11 @@ func (n *notification) notifyIfDue(step mcptt.Step) error {
 		s.stopResting(n.Run)
 	}
 	shown := digest([]string{string(n.body.AppendTo(nil))})
+	if shown != s.Shown && !s.Due && s.Flight != "" {
+		// Noted in the call, so that a node which is taking the response from older records decides again.
+		s.Due = true
+		n.At(cmp.Or(n.Decision.Clause, s.clauses().notify), cmp.Or(n.Decision.Step, "wait"))
+	}
 	if s.Flight != "" || shown == s.Shown && !s.Due && len(s.Unanswered) == 0 && s.Ending == "" {
 		return nil
 	}

@@ -48,6 +48,10 @@ func TestClause_9_2_2_2_5_Notify_OnlyOfAChange(t *testing.T) {
 	s := w.watch(radio1.subscribe("presence", ann), "NOTIFY a1[]")
 	assert.Empty(t, s.after(radio1.activate(ann, medic)))
 	assert.Zero(t, s.last, "a host stores nothing then")
+	s.after(radio1.affiliate(ann, fire))
+	w.groups[fire].Disabled = true
+	assert.Empty(t, s.tell(mcptt.Change{Groups: []mcptt.GroupID{fire}}))
+	assert.Equal(t, "0 9.2.2.2.5 wait", verdict(s.last), "but it does if the change has to wait")
 }
 
 func TestClause_9_2_2_2_5_Response(t *testing.T) {

@@ -52,11 +52,12 @@ func (p *presence) notePublication(user mcptt.UserID) *mcptt.Publication {
 
 // grants notes a refusal of one group or alias, and returns any other error.
 func (p *presence) grants(id mcptt.URI, err error) (bool, error) {
-	if refusal := engine.AsRefusal(err); refusal != nil {
-		p.leftOut = append(p.leftOut, omission{id, refusal})
-		return false, nil
+	refusal := engine.AsRefusal(err)
+	if refusal == nil {
+		return err == nil, err
 	}
-	return err == nil, err
+	p.leftOut = append(p.leftOut, omission{id, refusal})
+	return false, nil
 }
 
 // acceptGranted answers with what was left out, and why. It refuses a request that gets nothing

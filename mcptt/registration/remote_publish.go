@@ -52,7 +52,11 @@ func (m *mirroring) publishIfDue(step mcptt.Step) error {
 	case s.LastLeg == 0 && len(m.wanted) == 0:
 		s.Over = true
 		return nil
-	case s.Publishing != 0, unchanged && !s.Due:
+	case unchanged && !s.Due:
+		return nil
+	case s.Publishing != 0:
+		// The host stores the call, so that a node which is ending it from older records decides again.
+		m.At(clauseRemotePublish, "wait")
 		return nil
 	}
 	id, err := m.NewID()

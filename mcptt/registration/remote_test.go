@@ -89,6 +89,7 @@ func TestClause_9_2_2_2_6_Publish(t *testing.T) {
 	})
 	assert.Empty(t, l.after(radio1.affiliate(ann, fire, patrol)))
 	assert.Empty(t, l.after(radio2.affiliate(ann, fire)), "one is in flight")
+	assert.Equal(t, "0 9.2.2.2.6 wait", verdict(l.last))
 	w.shows("a1[fire? patrol] a2[fire?]")
 	assert.Equal(t, "SUBSCRIBE, PUBLISH ann[a1 a2]", l.answer(mcptt.MethodPublish, mcptt.StatusOK))
 	l.answer(mcptt.MethodPublish, mcptt.StatusOK)
