@@ -56,10 +56,15 @@ func (n *notification) ofOurEvent(step mcptt.Step) error {
 }
 
 func (n *notification) aboutOurUser(step mcptt.Step) error {
-	if doc := n.req.Body.Presence; doc != nil && !doc.Entity.Equal(n.userOf(n.w)) {
+	if doc := n.req.Body.Presence; doc != nil && !n.namesUser(doc.Entity) {
 		return engine.Refuse(step, mcptt.StatusBadRequest, 0, "the document is about another user than the subscription")
 	}
 	return nil
+}
+
+// namesUser also takes the client's own public identity, by which some servers name their users.
+func (n *notification) namesUser(id mcptt.URI) bool {
+	return id.Equal(n.userOf(n.w)) || n.w.own() && id.Equal(mcptt.URI(n.env.Public))
 }
 
 func (n *notification) acknowledge(mcptt.Step) error {
@@ -118,7 +123,7 @@ func (n *notification) readState(mcptt.Step) error {
 		case !w.own():
 			w.Clients = append(w.Clients, client)
 			n.readGroups(tuple, client)
-		case sameClient(client, n.env.ClientID):
+		case sameClient(client, n.env.ClientID), n.namesUser(mcptt.URI(tuple.ID)): // some keep one set for a user
 			n.readGroups(tuple, "")
 			if err := n.renewBeforeExpiry(tuple); err != nil {
 				return err

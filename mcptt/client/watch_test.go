@@ -56,6 +56,14 @@ func TestClause_9_2_1_3_UnusableNotify(t *testing.T) {
 	require.Equal(t, []mcptt.GroupID{patrol}, p.Affiliations())
 }
 
+func TestANotifyMayNameTheUserInPlaceOfTheClient(t *testing.T) {
+	const public = "sip:alice@ims.example"
+	p := onAir(t)
+	p.gets(p.groups, presence(groupsOf(public, "", tuple(public, patrol), tuple(alice, fire), tuple(bob, lobby)), active)).
+		reports("affiliated patrol", "affiliated fire")
+	p.gets(p.do(client.WatchAffiliations{User: bob}).out().Leg, presence(groupsOf(public, ""), active)).refuses(400, 0)
+}
+
 func TestClause_9_2_1_2_Command(t *testing.T) {
 	newRadio(t).cannot(join(patrol))
 	p := onAir(t)
