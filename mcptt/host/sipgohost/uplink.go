@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/client"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -56,7 +57,8 @@ const (
 	Connected UplinkState = "connected"
 	// Lost means that the connection has ended, or that the first could not be made.
 	Lost UplinkState = "lost"
-	// Restored is a new connection after Lost. The core does not know it, so the client must log on again.
+	// Restored is a new connection after Lost. The core does not know it, so a client that has
+	// logged on does so again.
 	Restored UplinkState = "restored"
 )
 
@@ -92,6 +94,9 @@ func Dial(u Uplink, n node.ClientConfig) (*Host, *node.Client, error) {
 	l.client, err = node.NewClient(n)
 	if err = h.start(l.client, err); err != nil {
 		return nil, nil, err
+	}
+	if n.Restore != nil { // its connection ended with the process that encoded it
+		l.command(client.ConnectionLost{})
 	}
 	h.running.Go(l.keep)
 	return h, l.client, nil
@@ -146,8 +151,19 @@ func (l *uplink) keep() {
 }
 
 func (l *uplink) tell(state UplinkState, cause error) {
+	if state == Lost {
+		l.command(client.ConnectionLost{})
+	} else {
+		l.command(client.ConnectionRestored{})
+	}
 	if l.state = state; l.Changed != nil {
 		l.Changed(l.client, UplinkChange{state, cause})
+	}
+}
+
+func (l *uplink) command(c client.Command) {
+	if _, err := l.client.Do(l.host.ctx, c); err != nil {
+		l.host.warn("the client could not take news of its connection", "error", err)
 	}
 }
 
