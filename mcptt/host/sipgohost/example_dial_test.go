@@ -39,7 +39,10 @@ func ExampleDial() {
 		if _, err := radio.Do(context.Background(), command); err != nil {
 			log.Fatal(err)
 		}
-		for (<-notices).Kind != until { // a real radio shows each notice, and acts on a refusal
+		for n := <-notices; n.Kind != until; n = <-notices {
+			if n.Status >= 300 || n.Kind == mcptt.NoticeAffiliationRefused {
+				log.Fatal(n)
+			}
 		}
 		fmt.Println(until)
 	}
