@@ -70,7 +70,7 @@ func (r *radio) switchOn(config node.ClientConfig) error {
 	if r.host, r.client, err = r.connect(config); err != nil {
 		return err
 	}
-	if err = r.do(r.options.logOn); err == nil && len(groups) > 0 {
+	if err = r.do(r.logOn); err == nil && len(groups) > 0 {
 		err = r.do(client.Affiliate{Groups: groups})
 	}
 	if err != nil {
