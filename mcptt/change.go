@@ -14,7 +14,7 @@ import (
 type Change struct {
 	// Users have another profile, log-on, setting or functional alias.
 	Users []UserID
-	// Groups have another document.
+	// Groups have another document. With a constituent, name its temporary groups too.
 	Groups []GroupID
 	// Affiliations have been made, renewed or ended.
 	Affiliations []Affiliation
@@ -135,17 +135,19 @@ func (s *callSearch) add(id CallID) {
 	}
 }
 
-// addCallsOf adds what a user's participating function holds, and the group calls that they are in.
+// addCallsOf adds what a user's participating function holds, and the group calls that they are in
+// or on the way into.
 func (s *callSearch) addCallsOf(user UserID) {
 	if s.searched[user.Key()] {
 		return
 	}
 	s.searched[user.Key()] = true
-	for _, p := range listed(s, s.env.Sessions.Participations, user.AllCalls()) {
-		s.add(p.Call)
-	}
-	for _, p := range listed(s, s.env.Sessions.Participations, user) {
-		s.add(p.Call) // a call that the first release stored has only this record
-		s.add(p.Group.CallID())
+	// A call that the first release stored has only the record under the user.
+	for _, owner := range [...]UserID{user.AllCalls(), user} {
+		for _, p := range listed(s, s.env.Sessions.Participations, owner) {
+			if s.add(p.Call); p.Group != "" {
+				s.add(p.Group.CallID())
+			}
+		}
 	}
 }

@@ -62,6 +62,8 @@ type Control struct {
 	// Status and Warning say why a call was refused.
 	Status  Status
 	Warning Warning
+	// Release says why a call was ended, as the body of a BYE would.
+	Release mime.ReleaseReason
 
 	// Call and Leg are where the control belongs, as the media plane knows them. Leg is zero for
 	// one on the whole call.

@@ -168,7 +168,7 @@ type Session struct {
 //
 // With the user's [UserID.AllCalls] in the place of User, it instead leads to any call,
 // pre-established session or subscription that their participating function holds, so that a
-// [Change] can find it. Only such a record has Public and Peer, and it has no Group.
+// [Change] can find it. Only such a record has Public and Peer, and it has a Group from a group call's first INVITE on.
 type Participation struct {
 	User    UserID    `json:"user"`
 	Call    CallID    `json:"call"`

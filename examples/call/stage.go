@@ -17,7 +17,7 @@ type scenario struct {
 	script      func(*stage)
 }
 
-var scenarios = slices.Concat(privateScenarios, specialScenarios, emergencyScenarios, sessionScenarios, keyScenarios, groupScenarios, partnerScenarios)
+var scenarios = slices.Concat(privateScenarios, specialScenarios, emergencyScenarios, sessionScenarios, keyScenarios, groupScenarios, partnerScenarios, userScenarios)
 
 // performance is a scenario that has been played.
 type performance struct {

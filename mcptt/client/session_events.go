@@ -169,7 +169,7 @@ func (r *run) onControl(c *call, m mcptt.Control) error {
 
 // onDisconnect ends the call, unless the message is about an earlier one.
 func (r *run) onDisconnect(c *call, m mcptt.Control) error {
-	n := mcptt.Notice{Status: m.Status, Warning: m.Warning}
+	n := mcptt.Notice{Status: m.Status, Warning: m.Warning, Release: m.Release}
 	switch {
 	case m.Status != 0 && c.Phase == Calling:
 		r.At(c.clause(), "4xx")

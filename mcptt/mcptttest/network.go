@@ -70,7 +70,11 @@ func NewNetwork(system *System, partners ...*System) *Network {
 		if i > 0 {
 			at.prefix = "partner "
 		}
-		served, err := node.New(node.Config{Env: *s.Env, Store: s.Store, Observe: func(r node.Result) { at.observed = append(at.observed, r) }})
+		env := *s.Env
+		if env.Tokens == nil {
+			env.Tokens = Tokens{}
+		}
+		served, err := node.New(node.Config{Env: env, Store: s.Store, Observe: func(r node.Result) { at.observed = append(at.observed, r) }})
 		if n.fail(err); err == nil {
 			at.receiver, at.node = served, served
 			n.servers = append(n.servers, at)

@@ -132,6 +132,7 @@ func (e Entry) details() words {
 	if c := e.Control; c != nil {
 		w.add(c.Status != 0, "%d", c.Status)
 		w.add(c.Warning != 0, "warning %d", int(c.Warning))
+		w.add(c.Release != "", "%s", c.Release)
 		return w
 	}
 	h, body := content(e.Message)

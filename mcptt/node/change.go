@@ -78,7 +78,7 @@ func (n *Node) tellCalls(ctx context.Context, p postponed) (results []Result, fa
 	if p.change.Empty() {
 		return nil, nil
 	}
-	if p.documents && n.plays(Originating) {
+	if p.documents {
 		results, failure = n.withdrawAliases(ctx, p.change.Users)
 	}
 	if n.plays(Originating) {
@@ -108,9 +108,9 @@ func (n *Node) withdrawAliases(ctx context.Context, users []mcptt.UserID) (resul
 }
 
 // offer gives a call an event that may mean nothing to it, and then stores nothing.
-// A call of a role that this node does not play is left to the nodes that do.
+// The call may be in a role that this node does not play: the nodes that do have not seen the change.
 func (t *turn) offer(ev mcptt.Event) error {
-	if t.before == nil || !t.n.plays(t.before.role) {
+	if t.before == nil {
 		return nil
 	}
 	err := t.step(ev)

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -12,13 +13,18 @@ import (
 // call, and one for each device in a group call. To Release one of these ends a private call, and
 // takes the device out of a group call.
 func (n *Node) UserCalls(ctx context.Context, user mcptt.UserID) ([]mcptt.CallSummary, error) {
-	held, err := (&engine.Run{Ctx: ctx, Env: n.environment()}).Participations(user.AllCalls())
-	if err != nil {
-		return nil, fmt.Errorf("node: %w", err)
-	}
-	ids := make([]mcptt.CallID, len(held))
-	for i, p := range held {
-		ids[i] = p.Call
+	var ids []mcptt.CallID
+	// A group call that the first release stored has only the record under the user.
+	for _, owner := range [...]mcptt.UserID{user.AllCalls(), user} {
+		held, err := (&engine.Run{Ctx: ctx, Env: n.environment()}).Participations(owner)
+		if err != nil {
+			return nil, fmt.Errorf("node: %w", err)
+		}
+		for _, p := range held {
+			if !slices.Contains(ids, p.Call) {
+				ids = append(ids, p.Call)
+			}
+		}
 	}
 	return n.summaries(ctx, ids...)
 }

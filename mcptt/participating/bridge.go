@@ -223,7 +223,7 @@ func (s *state) clientGone(r *engine.Run, why engine.Parting, farewell *mime.Inf
 // releaseClient takes the client out of a call that is over at the network's end.
 func (s *state) releaseClient(r *engine.Run, farewell *mime.Info) {
 	if s.preEstablished() {
-		s.disconnect(r, s.parting())
+		s.disconnect(r, s.parting(farewell))
 	} else {
 		s.Client.HangUp(r, farewell)
 	}

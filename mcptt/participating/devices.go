@@ -19,6 +19,8 @@ type device struct {
 	Since    time.Time      `json:"since,omitzero"`
 	Restarts int            `json:"restarts,omitempty"`
 	Expires  time.Time      `json:"expires,omitzero"`
+	// Superseded says, while the leg rings, that the device has since been sent another INVITE.
+	Superseded bool `json:"superseded,omitempty"`
 }
 
 func deviceOf(b mcptt.Binding) device {

@@ -89,6 +89,9 @@ func (s *state) keepTrack(r *engine.Run) (err error) {
 		case len(s.Branches) == 0: // or no device has the call yet
 			listed.Public, listed.Peer = s.Device.Public, s.Call.peer()
 		}
+		if listed.Call != "" {
+			listed.Group = s.Call.Group
+		}
 		if s.Call.Participating && !s.Doubted {
 			counted = mcptt.Participation{User: s.User, Call: s.ID, Group: s.Call.Group, Expires: s.Counted.Expires}
 		}

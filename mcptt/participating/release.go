@@ -1,6 +1,8 @@
 package participating
 
 import (
+	"slices"
+
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -54,7 +56,8 @@ func (s *state) release(r *engine.Run, order *mcptt.Release) {
 		return
 	}
 	r.At(engine.ClauseRelease, "operator")
-	if order.Client != "" && len(s.Branches) > 0 {
+	s.stopRingingAt(r, engine.ByAdministrator(), func(d device) bool { return engine.SameClient(order.Client, d.Client) })
+	if len(s.Branches) > 0 {
 		s.Client.HangUp(r, engine.ByAdministrator())
 		s.ringsElsewhere()
 		return
@@ -74,7 +77,9 @@ func (c Call) Summary() (mcptt.CallSummary, bool) {
 		Participants: []mcptt.Participant{{User: s.User, Client: s.Device.Client, Connected: s.Network.Connected}},
 	}
 	for _, b := range s.Branches {
-		summary.Participants = append(summary.Participants, mcptt.Participant{User: s.User, Client: b.Device.Client})
+		if p := (mcptt.Participant{User: s.User, Client: b.Device.Client}); p.Client == "" || !slices.Contains(summary.Participants, p) {
+			summary.Participants = append(summary.Participants, p)
+		}
 	}
 	return summary, true
 }

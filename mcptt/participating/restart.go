@@ -28,10 +28,13 @@ func (s *state) follow(r *engine.Run, latest device) error {
 	}
 	r.At(engine.ClauseEntitlement, "restart")
 	if s.Client.State == engine.Inviting {
-		offer := s.Client.Pending.Message
-		s.Client.HangUp(r, nil)
+		// The old INVITE stands beside the new one: a device that has not restarted may just have answered it.
+		superseded := s.Device.Superseded
 		s.Device = latest
-		return s.ringAgain(r, offer)
+		if s.Device.Superseded = true; superseded {
+			return nil
+		}
+		return s.ringAgain(r, latest, s.Client.Pending.Message)
 	}
 	latest.Public = s.Device.Public
 	s.Device, s.Doubted = latest, true

@@ -28,7 +28,7 @@ var timerReview = mcptt.Timer{Name: "review"}
 // reviewRetry is how soon a review that the stores have failed is made again.
 const reviewRetry = 10 * time.Second
 
-// grounds is what a private call was granted on, beyond its callDetails. It is zero for a call
+// grounds is what a call was granted on, beyond its callDetails. It is zero for a call
 // that was encoded without, whose rights are then not checked again.
 type grounds struct {
 	Known bool `json:"known,omitempty"`
@@ -38,6 +38,8 @@ type grounds struct {
 	Ambient mcptt.Right `json:"ambient,omitempty"`
 	// Alias is the functional alias under which the user calls or is called.
 	Alias engine.HeldAlias `json:"alias,omitzero"`
+	// Constituent is all that a group call may have: see disclosedSteps.
+	Constituent mcptt.GroupID `json:"constituent,omitempty"`
 }
 
 // review is one device's entitlement on its way through the checks.
@@ -92,8 +94,13 @@ func (s *state) reviewDevice(r *engine.Run) error {
 	if err == nil && s.Network.Active() && s.Call.Grounds.Known {
 		err = callSteps.Run(v)
 	}
+	if err == nil && s.Network.Active() && s.Call.Grounds.Constituent != "" {
+		err = disclosedSteps.Run(v)
+	}
 	if refusal := engine.AsRefusal(err); refusal != nil {
-		r.Withdrawn(refusal)
+		if r.Withdrawn(refusal); s.Call.Grounds.Constituent != "" && len(s.Branches) > 0 { // an affiliation is one device's
+			return s.expel(r, true)
+		}
 		s.endCallFor(r, engine.Barred)
 	} else if err != nil {
 		return lookupFailure{err}

@@ -34,10 +34,10 @@ func (s *state) ring(r *engine.Run, to device, header mcptt.Header, body mime.Bo
 }
 
 // ringAgain offers the device, in a new dialog, the call that offer did not bring to it.
-func (s *state) ringAgain(r *engine.Run, offer *mcptt.Request) error {
+func (s *state) ringAgain(r *engine.Run, to device, offer *mcptt.Request) error {
 	header := engine.Copy(nil, offer.Header, "Accept-Contact", "Reject-Contact", "Resource-Priority",
 		"P-Asserted-Identity", "P-Asserted-Service", "Answer-Mode", "Priv-Answer-Mode")
-	return s.ring(r, s.Device, append(header, dialogExtensions), offer.Body)
+	return s.ring(r, to, append(header, dialogExtensions), offer.Body)
 }
 
 // turnTo makes the branch on a leg the Client leg, if there is one.
@@ -64,16 +64,28 @@ func (s *state) ringsElsewhere() bool {
 
 // stopRinging cancels the branches. farewell is for a device whose 200 crosses that.
 func (s *state) stopRinging(r *engine.Run, farewell *mime.Info) {
+	s.stopRingingAt(r, farewell, func(device) bool { return true })
+}
+
+func (s *state) stopRingingAt(r *engine.Run, farewell *mime.Info, matches func(device) bool) {
+	var left []branch
 	for _, b := range s.Branches {
+		if !matches(b.Device) {
+			left = append(left, b)
+			continue
+		}
 		b.Leg.HangUp(r, farewell)
 		s.drain(b.Leg)
 	}
-	s.Branches = nil
+	s.Branches = left
 }
 
 // deviceRefused refuses the call once no device may answer any more, with the most telling of
 // their refusals. A 6xx or a forwarding speaks for all of them.
 func (s *state) deviceRefused(r *engine.Run, resp *mcptt.Response) {
+	if !s.Device.Superseded && resp.Status != mcptt.StatusBusyHere { // or it is busy with this very call
+		s.stopRingingAt(r, nil, func(d device) bool { return d.Public.Equal(s.Device.Public) })
+	}
 	forAll := resp.Status/100 == 6 || resp.Header.HasWarning(mcptt.WarnForwarded)
 	if best := s.Call.Refusal; best != nil && !forAll && !tellsMore(resp, best.Message) {
 		resp = best.Message
@@ -115,7 +127,7 @@ func (s *state) clientEnded(r *engine.Run, offer *mcptt.Request, why engine.Part
 	case offer != nil && s.Device.Public != "":
 		r.At(s.Call.Clause, "on-demand")
 		s.closeSession(r)
-		return s.ringAgain(r, offer)
+		return s.ringAgain(r, s.Device, offer)
 	case !s.ringsElsewhere():
 		s.clientGone(r, why, farewell)
 	}

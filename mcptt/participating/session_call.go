@@ -135,11 +135,15 @@ func (s *state) disconnectWithdrawn(r *engine.Run, offer *mime.Info) {
 
 // parting is the control message for a call that ends at the network's end. A client that is
 // still placing the call does not know its identity.
-func (s *state) parting() mcptt.Control {
+func (s *state) parting(farewell *mime.Info) mcptt.Control {
+	parting := mcptt.Control{Kind: mcptt.ControlDisconnect, Status: mcptt.StatusRequestTerminated}
 	if s.Call.Connected {
-		return mcptt.Control{Kind: mcptt.ControlDisconnect, Session: s.Call.Identity}
+		parting = mcptt.Control{Kind: mcptt.ControlDisconnect, Session: s.Call.Identity}
 	}
-	return mcptt.Control{Kind: mcptt.ControlDisconnect, Status: mcptt.StatusRequestTerminated}
+	if farewell != nil {
+		parting.Release = farewell.ReleaseReason
+	}
+	return parting
 }
 
 // disconnect takes the client out of the call, and leaves the session up. A client that is

@@ -43,8 +43,9 @@ var prearrangedSteps = engine.Steps[*termination]{
 	{Step: "1", Do: (*termination).admitted},
 	{Step: "2", Do: (*termination).fromFocus},
 	{Step: "3", Do: (*termination).settingsKnown},
-	{Step: "5", Do: (*termination).bound},         // with 4, which step 3 needs already
-	{Step: "profile", Do: (*termination).enabled}, // ours
+	{Step: "5", Do: (*termination).bound},                     // with 4, which step 3 needs already
+	{Step: "profile", Do: (*termination).enabled},             // ours
+	{Step: "constituent", Do: (*termination).findConstituent}, // ours
 	{Step: "7", Do: (*termination).commenceIfAutomatic},
 	{Step: "8", Do: (*termination).commenceManually},
 }
@@ -55,8 +56,9 @@ var chatSteps = engine.Steps[*termination]{
 	{Step: "2", Do: (*termination).fromFocus},
 	{Step: "6", Do: (*termination).findBinding}, // reading 23
 	{Step: "6", Do: (*termination).bound},
-	{Step: "profile", Do: (*termination).enabled}, // ours
-	{Step: "11", Do: (*termination).inviteToChat}, // with 4, 5 and 7 to 10
+	{Step: "profile", Do: (*termination).enabled},             // ours
+	{Step: "constituent", Do: (*termination).findConstituent}, // ours
+	{Step: "11", Do: (*termination).inviteToChat},             // with 4, 5 and 7 to 10
 }
 
 // termination is an INVITE for one of our users, and what the steps have found out.
@@ -70,6 +72,8 @@ type termination struct {
 	// devices are those that the call is for.
 	devices []callee
 	profile *mcptt.Profile
+	// constituent is set if a trusted partner calls the user as a member of that group of ours.
+	constituent mcptt.GroupID
 	// noAnswer is set if TNP1 is to run.
 	noAnswer *forwarding
 	// verdictOnly stops before the call is offered to the client.

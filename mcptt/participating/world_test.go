@@ -337,7 +337,7 @@ func stored[R mcptt.Record](w *world) (found []R) {
 
 // groupCalls are the participations that count toward N6.
 func (w *world) groupCalls() []mcptt.Participation {
-	return slices.DeleteFunc(stored[mcptt.Participation](w), func(p mcptt.Participation) bool { return p.Group == "" })
+	return slices.DeleteFunc(stored[mcptt.Participation](w), func(p mcptt.Participation) bool { return strings.HasPrefix(string(p.User), "calls:") })
 }
 
 func ids(users ...*mcptttest.User) (all []mcptt.URI) {

@@ -61,16 +61,17 @@ func (f *Focus) forgetLeavers(key string, matches func(Device) bool) bool {
 	return true
 }
 
-// inviteLate invites the devices that are due, of the users under review. Users come to a chat call
-// by themselves, unless it has a priority.
+// invitable reports whether the call invites a user. Users come to a chat call by themselves, unless
+// it has a priority, and a constituent's members are for its own function to invite.
+func (f *Focus) invitable(user *userFacts, found *facts) bool {
+	return (f.Type != mime.Chat || f.Urgency.Priority != mcptt.Normal) && user.document == found.doc && !user.user.Equal(f.Partner.Caller)
+}
+
+// inviteLate invites the devices that are due, of the users under review.
 func (f *Focus) inviteLate(found *facts, keys []string) error {
-	if f.Type == mime.Chat && f.Urgency.Priority == mcptt.Normal {
-		return nil
-	}
 	var due []Affiliate
 	for _, key := range keys {
-		// A constituent's members are for its own function to invite.
-		if user := found.users[key]; user.document == found.doc && !user.user.Equal(f.Partner.Caller) {
+		if user := found.users[key]; f.invitable(user, found) {
 			left, _ := f.Leavers.Get(key)
 			member := Affiliate{Member: user.member}
 			member.Required = false // the call has not been waiting for them

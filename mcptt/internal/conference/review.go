@@ -31,6 +31,8 @@ type seatReview struct {
 	*engine.Run
 	p *Party
 	*userFacts
+	// invitable says that the call would invite the user if they were not in it.
+	invitable bool
 }
 
 func (v *seatReview) member(step mcptt.Step) error {
@@ -40,8 +42,9 @@ func (v *seatReview) member(step mcptt.Step) error {
 	return nil
 }
 
+// mayJoin spares a user whom we would only invite straight back.
 func (v *seatReview) mayJoin(step mcptt.Step) error {
-	if !v.p.Joiner {
+	if !v.p.Joiner || v.invitable {
 		return nil
 	}
 	return v.membership.mayJoin(step, 0)
@@ -158,7 +161,8 @@ func (f *Focus) reviewSeat(leg mcptt.LegID, user *userFacts, found *facts) error
 	if user.document == nil && !p.Listed && found.foreign && p.Outgoing {
 		return nil // a partner has disclosed this member, and we hold no document that could
 	}
-	if refusal := engine.AsRefusal(stayingSteps.Run(&seatReview{Run: new(engine.Run), p: p, userFacts: user})); refusal != nil {
+	seat := &seatReview{Run: new(engine.Run), p: p, userFacts: user, invitable: f.invitable(user, found)}
+	if refusal := engine.AsRefusal(stayingSteps.Run(seat)); refusal != nil {
 		f.Run.Withdrawn(refusal)
 		if refusal.Step == "affiliation" {
 			return f.remove(p, engine.Barred, nil)
