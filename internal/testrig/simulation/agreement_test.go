@@ -14,7 +14,7 @@ const stillness = 5 * time.Second
 // checkAgreement looks, when nothing was lost and nothing has been sent for a while, whether
 // everybody has the same idea of each call.
 func (w *world) checkAgreement() {
-	if !w.weather.calm || w.now < w.lastSent+stillness || w.agreedAt > w.lastSent {
+	if !w.weather.calm || w.restarts > 0 || w.now < w.lastSent+stillness || w.agreedAt > w.lastSent {
 		return
 	}
 	w.agreedAt = w.now
@@ -29,22 +29,26 @@ func (w *world) checkAgreement() {
 		}
 		participations, _ := u.system.Store.Participations(ctx, u.ID)
 		for _, p := range participations {
-			if !slices.ContainsFunc(calls, func(c client.CallInfo) bool { return c.Group == p.Group }) {
+			if !slices.ContainsFunc(u.devices(), func(d *user) bool { return d.hasCallOf(w.group(p.Group)) }) {
 				w.violate(checkAgreement, "only the server has %s in the call of %s", u.name, p.Group)
 			}
 		}
 		for _, c := range u.open {
-			if c.hidden && !slices.ContainsFunc(c.peer.client.State().Calls(), func(theirs client.CallInfo) bool { return theirs.Peer == u.ID }) {
+			if c.hidden && !slices.ContainsFunc(c.peer.devices(), u.isPeerOf) {
 				w.violate(checkMicrophone, "%s has stopped listening to %s", c.peer.name, u.name)
 			}
 		}
 	}
 }
 
+func (u *user) isPeerOf(other *user) bool {
+	return slices.ContainsFunc(other.client.State().Calls(), func(theirs client.CallInfo) bool { return theirs.Peer == u.ID })
+}
+
 func (u *user) checkOtherEnd(c client.CallInfo) {
 	found := false
-	for _, other := range u.others() {
-		if c.Peer != "" && c.Peer != other.ID {
+	for _, other := range u.w.users {
+		if other == u || c.Peer != "" && c.Peer != other.ID {
 			continue
 		}
 		for _, theirs := range other.client.State().Calls() {
@@ -53,7 +57,7 @@ func (u *user) checkOtherEnd(c client.CallInfo) {
 			}
 		}
 		for _, theirs := range other.open {
-			found = found || theirs.hidden && theirs.peer == u
+			found = found || theirs.hidden && u.is(theirs.peer)
 		}
 	}
 	if !found {

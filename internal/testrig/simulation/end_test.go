@@ -19,8 +19,8 @@ const (
 
 // end has everybody hang up, lets time pass, and looks for what is left.
 func (w *world) end() {
-	limit := stormyEnd
-	if w.weather.calm {
+	limit, calm := stormyEnd, w.weather.calm && w.restarts == 0 // a restarted client has hung nothing up
+	if calm {
 		limit = calmEnd
 	}
 	w.logf("everybody hangs up")
@@ -31,7 +31,7 @@ func (w *world) end() {
 	w.pass(time.Minute)
 	w.hangUp()
 	w.pass(time.Minute)
-	if w.weather.calm { // a session's end would hide what its last call left
+	if calm { // a session's end would hide what its last call left
 		w.checkCallsGone()
 	}
 	w.weather = weather{calm: w.weather.calm}
@@ -192,7 +192,7 @@ func (w *world) checkDialogsGone() {
 		if t.to.user != nil {
 			u, local, remote = t.to.user, remote, local
 		}
-		if opens := !strings.Contains(h.Get("To"), ";tag="); opens && u != nil && t.answer != "" && probe(u, h.Get("Call-ID"), local, remote) != unknown {
+		if opens := !strings.Contains(h.Get("To"), ";tag="); opens && u != nil && u.successor == nil && t.answer != "" && probe(u, h.Get("Call-ID"), local, remote) != unknown {
 			w.violate(checkDialogLeft, "%s still knows that of %v", u.name, t)
 		}
 	}

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/store"
 )
 
@@ -61,6 +60,7 @@ func (f *faultyStore) fails(what string) error {
 		s.downUntil = w.now + w.upTo(45*time.Second)
 	}
 	if w.now < s.downUntil || w.fault(what, w.weather.store) {
+		w.failedAt = w.now
 		if w.sabotage == storeFailsByItself {
 			return errors.New("another failure")
 		}
@@ -72,6 +72,9 @@ func (f *faultyStore) fails(what string) error {
 func read[K, V any](ctx context.Context, f *faultyStore, lookUp func(context.Context, K) (V, error), key K) (V, error) {
 	if err := f.fails("fault: read"); err != nil {
 		var none V
+		if f.s.w.sabotage == storeFailsAsNotFound {
+			err = mcptt.ErrNotFound
+		}
 		return none, err
 	}
 	return lookUp(ctx, key)
@@ -95,7 +98,7 @@ func (f *faultyStore) Commit(ctx context.Context, change store.Change) error {
 	if err := f.fails("fault: commit"); err != nil {
 		return err
 	}
-	if w.fault("fault: conflict", w.weather.conflict) {
+	if change.ID != "" && w.fault("fault: conflict", w.weather.conflict) {
 		return store.ErrConflict
 	}
 	if w.encoded && change.Next.State != nil {
@@ -127,12 +130,12 @@ func (s *system) letOtherNodeIn() {
 }
 
 func (f *faultyStore) Profile(ctx context.Context, id mcptt.UserID) (*mcptt.Profile, error) {
-	p, err := read(ctx, f, f.s.Env.Profiles.Profile, id)
+	p, err := read(ctx, f, f.s.plain.Profiles.Profile, id)
 	return f.s.w.sabotage.profile(p), err
 }
 
 func (f *faultyStore) Group(ctx context.Context, id mcptt.GroupID) (*mcptt.Group, error) {
-	g, err := read(ctx, f, f.s.Env.Groups.Group, id)
+	g, err := read(ctx, f, f.s.plain.Groups.Group, id)
 	return f.s.w.sabotage.group(g, f.s.users), err
 }
 
@@ -141,7 +144,8 @@ func (f *faultyStore) Binding(ctx context.Context, id mcptt.PublicID) (mcptt.Bin
 }
 
 func (f *faultyStore) Bindings(ctx context.Context, id mcptt.UserID) ([]mcptt.Binding, error) {
-	return read(ctx, f, f.s.Store.Bindings, id)
+	bindings, err := read(ctx, f, f.s.Store.Bindings, id)
+	return hideSpares(f.s.w, storeHidesDevices, bindings, func(b mcptt.Binding) mcptt.ClientID { return b.Client }), err
 }
 
 func (f *faultyStore) Settings(ctx context.Context, id mcptt.UserID) (mcptt.Settings, error) {
@@ -153,7 +157,8 @@ func (f *faultyStore) UserAffiliations(ctx context.Context, id mcptt.UserID) ([]
 }
 
 func (f *faultyStore) GroupAffiliations(ctx context.Context, id mcptt.GroupID) ([]mcptt.Affiliation, error) {
-	return read(ctx, f, f.s.Store.GroupAffiliations, id)
+	affiliations, err := read(ctx, f, f.s.Store.GroupAffiliations, id)
+	return hideSpares(f.s.w, storeHidesAffiliations, affiliations, func(a mcptt.Affiliation) mcptt.ClientID { return a.Client }), err
 }
 
 func (f *faultyStore) UserActivations(ctx context.Context, id mcptt.UserID) ([]mcptt.Activation, error) {
@@ -221,96 +226,4 @@ func (k *fakeKeys) OpenKey(_ context.Context, message []byte, expect mcptt.KeyEx
 		return mcptt.CallKey{}, mcptt.ErrKeyRejected
 	}
 	return mcptt.CallKey{ID: mcptt.KeyID(id), Peer: from}, nil
-}
-
-type mediaLeg struct {
-	call mcptt.CallID
-	leg  mcptt.LegID
-}
-
-// plane is the media plane of a system or a client.
-type plane struct {
-	w        *world
-	reserved map[mediaLeg]mime.Endpoint
-	ports    uint16
-	// fresh are the connections of the turn under way. A system's count once their turn is committed:
-	// connected has those of each call that are not released, and changed the calls to look at.
-	fresh     []mcptt.MediaConnection
-	connected map[mcptt.CallID]map[mcptt.LegID]mcptt.UserID
-	changed   []mcptt.CallID
-}
-
-func newPlane(w *world) *plane {
-	return &plane{w: w, reserved: map[mediaLeg]mime.Endpoint{}, connected: map[mcptt.CallID]map[mcptt.LegID]mcptt.UserID{}}
-}
-
-func (p *plane) fails() error {
-	if p.w.fault("fault: media", p.w.weather.media) {
-		return errInjected
-	}
-	return nil
-}
-
-// Reserve may fail when it has reserved.
-func (p *plane) Reserve(_ context.Context, r mcptt.MediaReservation) (mime.Endpoint, error) {
-	at, held := p.reserved[mediaLeg{r.Call, r.Leg}]
-	if !held {
-		p.ports += 4
-		at = mime.Endpoint{Host: "192.0.2.1", SpeechPort: 20000 + p.ports, FloorPort: 20002 + p.ports}
-		p.reserved[mediaLeg{r.Call, r.Leg}] = at
-	}
-	return at, p.fails()
-}
-
-func (p *plane) Connect(_ context.Context, c mcptt.MediaConnection) error {
-	if _, held := p.reserved[mediaLeg{c.Call, c.Leg}]; !held {
-		return fmt.Errorf("leg %d of %s is connected without a reservation", c.Leg, c.Call)
-	}
-	if err := p.fails(); err != nil {
-		return err
-	}
-	p.fresh = append(p.fresh, c)
-	if other := (mediaLeg{c.Call, c.Leg + 1}); p.w.sabotage == planeConnectsNextLeg && p.reserved[other].Valid() {
-		p.fresh = append(p.fresh, mcptt.MediaConnection{Call: other.call, Leg: other.leg, Local: c.Local})
-	}
-	return nil
-}
-
-func (p *plane) Release(_ context.Context, call mcptt.CallID, leg mcptt.LegID) {
-	if p.w.sabotage == planeNeverReleases {
-		return
-	}
-	delete(p.reserved, mediaLeg{call, leg})
-	if strings.HasPrefix(string(call), "group-") { // a private call's winner stays the winner
-		delete(p.connected[call], leg)
-	}
-}
-
-func (p *plane) BeginNonControlling(context.Context, mcptt.CallID, mcptt.LegID) (*mime.FloorRequest, error) {
-	if p.w.chance(0.5) {
-		return nil, p.fails()
-	}
-	return &mime.FloorRequest{Type: mime.FloorGeneral, SSRC: 7, User: mcptt.URI(p.w.users[0].ID)}, p.fails()
-}
-
-func (p *plane) FinishNonControlling(context.Context, mcptt.CallID, mcptt.LegID) error {
-	return p.fails()
-}
-
-func (p *plane) takeNew() []mcptt.MediaConnection {
-	fresh := p.fresh
-	p.fresh = nil
-	return fresh
-}
-
-func (p *plane) confirm(call mcptt.CallID, connections []mcptt.MediaConnection) {
-	for _, c := range connections {
-		if c.Call != call {
-			continue // of a turn that failed
-		}
-		if p.connected[call] == nil {
-			p.connected[call] = map[mcptt.LegID]mcptt.UserID{}
-		}
-		p.connected[call][c.Leg], p.changed = c.User, append(p.changed, call)
-	}
 }

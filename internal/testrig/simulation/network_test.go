@@ -91,6 +91,7 @@ func (w *world) send(from *party, out node.Outbound, cause *node.Result) {
 
 func (w *world) sendRequest(from *party, req *mcptt.Request, out node.Outbound, cause *node.Result) {
 	t := &transaction{request: req, from: from, direct: out.To == node.Self}
+	w.checkExpulsion(from, req)
 	t.seq, _, _ = strings.Cut(req.Header.Get("CSeq"), " ")
 	d, tag := w.dialogs[out.SIPCallID], sipsyntax.Tag(req.Header.Get("From"))
 	if d == nil {
@@ -141,6 +142,16 @@ func (w *world) sendRequest(from *party, req *mcptt.Request, out node.Outbound, 
 		return
 	}
 	w.arrive(delay, t.to, func() {
+		if from.user != nil && from.user.passedOn() { // the SIP core no longer vouches for it
+			return
+		}
+		if t.to = p.to.reached(); t.to == nil {
+			t.to = p.to
+			if w.logf("  silence: %s", p.label); w.weather.calm && req.Method != mcptt.MethodAck {
+				w.after(timeout-delay, func() { w.timeOut(t) })
+			}
+			return
+		}
 		t.arrived = true
 		switch {
 		case req.Method == mcptt.MethodInvite && !w.chance(w.weather.loss):
@@ -199,6 +210,7 @@ func (w *world) sendResponse(from *party, resp *mcptt.Response, out node.Outboun
 		}
 		if final {
 			t.finals, t.answer = t.finals+1, resp.Header.Get("To")
+			w.checkCalleeReached(t, resp)
 		}
 		w.transmit(t, p, final)
 	}
@@ -209,7 +221,7 @@ func (w *world) sendResponse(from *party, resp *mcptt.Response, out node.Outboun
 
 func (w *world) repeatUntilAcknowledged(t *transaction, p *packet, interval, until time.Duration) {
 	w.after(interval, func() {
-		if !t.acknowledged && w.now < until {
+		if restarted := p.from.reached() != p.from; !t.acknowledged && !restarted && w.now < until {
 			w.transmit(t, p, true)
 			w.repeatUntilAcknowledged(t, p, min(2*interval, t2), until)
 		}
@@ -244,7 +256,7 @@ func (w *world) sendControl(from *party, out node.Outbound, cause *node.Result) 
 	d.lastControl = w.now + delay
 	arrival := func() {
 		w.logf("  %s", p.label)
-		p.to.user.receiveControl(out.SIPCallID, control)
+		p.to.user.receiveControl(out.SIPCallID, control) // a restarted client has other ports
 	}
 	w.after(delay, arrival)
 	if w.fault("fault: repeated", w.weather.repeat) {
@@ -326,7 +338,21 @@ func sideOf(sender *party, direct bool) node.Side {
 	return node.Servers
 }
 
+// reached returns who now gets what is sent to the party, or nil.
+func (p *party) reached() *party {
+	for p.user != nil && p.user.successor != nil {
+		if p.user.silent {
+			return nil
+		}
+		p = &p.user.successor.party
+	}
+	return p
+}
+
 func (w *world) receive(p *party, m mcptt.Message, from node.Side) {
+	if p = p.reached(); p == nil {
+		return
+	}
 	if p.user != nil {
 		p.user.receive(m, from)
 		return

@@ -31,6 +31,8 @@ type intent struct {
 
 	group  *group
 	rejoin bool
+	// implies says that the call may affiliate its caller, and connected that it has been answered.
+	implies, connected bool
 }
 
 type redirection struct {
@@ -78,7 +80,7 @@ func (u *user) justify(c *call) (*intent, *violation) {
 	for _, i := range u.w.intents {
 		// A first-to-answer call with one target left arrives as a private one (reading 9).
 		sameKind := i.kind == c.kind || i.kind == firstToAnswer && c.kind == mime.Private
-		if i.caller != c.peer || !sameKind || u.w.now-i.at > longestSetUp || !slices.ContainsFunc(i.targets, u.goesBy) {
+		if !i.caller.is(c.peer) || !sameKind || u.w.now-i.at > longestSetUp || !slices.ContainsFunc(i.targets, u.goesBy) {
 			continue
 		}
 		if objection = i.mayReach(u, c.kind); objection == nil {
@@ -99,7 +101,7 @@ func (i *intent) maySpeak(c *call) *violation {
 	}
 	objection := object(checkRights, "the call is with a user who was not called")
 	for _, callee := range i.caller.w.users {
-		if (c.peer == nil || c.peer == callee) && slices.ContainsFunc(i.targets, callee.goesBy) {
+		if (c.peer == nil || callee.is(c.peer)) && slices.ContainsFunc(i.targets, callee.goesBy) {
 			if objection = i.mayReach(callee, i.kind); objection == nil {
 				return nil
 			}
@@ -148,7 +150,7 @@ func (i *intent) passesLists(callee *user, arrivesAs mcptt.SessionType) *violati
 	if arrivesAs == mime.Private && !callee.has(mcptt.AllowPrivateCallFromAnyUser) && !admits(callee.Profile.IncomingPrivateCallList, caller.ID) {
 		return object(checkLists, caller.name+" is not in the incoming list of "+callee.name)
 	}
-	if alias := mcptt.AliasID(called); caller.w.isAlias(called) && slices.Contains(caller.holds, i.as) &&
+	if alias := mcptt.AliasID(called); caller.w.isAlias(called) && caller.stillHolds(i.as) &&
 		(!admits(caller.aliasEntry(i.as).MayCall, alias) || !admits(callee.aliasEntry(alias).MayBeCalledFrom, i.as)) {
 		return object(checkLists, string(i.as)+" may not call "+string(called))
 	}
@@ -165,7 +167,7 @@ func (i *intent) wasSentTo(callee *user) *violation {
 		if r.kind == mcptt.Transferred {
 			allowed = by.has(mcptt.AllowCallTransfer) && (by.has(mcptt.AllowCallTransferToAnyUser) || slices.Contains(by.Profile.TransferTargets, r.to))
 		}
-		if r.kind == i.redirected && r.by == by && callee.goesBy(r.to) && allowed {
+		if r.kind == i.redirected && by.is(r.by) && callee.goesBy(r.to) && allowed {
 			return nil
 		}
 	}
@@ -241,7 +243,7 @@ func (g *group) belongs(u *user) *violation {
 // affiliate notes that a chat call, or an authorised priority call, affiliates its caller.
 func (i *intent) affiliate() {
 	if g := i.group; g != nil && (i.kind == mime.Chat || i.priority != mcptt.Normal && g.mayRaise(i.caller, i.priority)) {
-		g.affiliated[i.caller.ID] = true
+		g.affiliated[i.caller.ID], i.implies, i.caller.place(g).gone = true, true, nil
 	}
 }
 
@@ -273,8 +275,11 @@ func (u *user) mayBeBroughtIn(c *call) *violation {
 		}
 		return nil
 	}
+	// A late entry follows a change, a lost leg or a priority, and is in the name of whoever raised that.
+	late := len(u.w.changes) > 0 || !u.w.weather.calm || u.mayHavePriority(c, mcptt.Emergency) || u.mayHavePriority(c, mcptt.ImminentPeril)
 	if !slices.ContainsFunc(u.w.intents, func(i *intent) bool {
-		return i.caller == c.peer && i.group == g && u.w.now-i.at <= longestSetUp && i.mayEnter() == nil && g.grants(i.caller, mcptt.GroupAllowInitiate)
+		return (late && i.group != nil && u.w.joined(i.group, g) || i.caller.is(c.peer) && i.group == g && u.w.now-i.at <= longestSetUp) &&
+			i.mayEnter() == nil && i.group.grants(i.caller, mcptt.GroupAllowInitiate)
 	}) {
 		return object(checkRights, "nobody who may start the call has started it")
 	}
@@ -289,7 +294,7 @@ func (u *user) mayHavePriority(c *call, p mcptt.Priority) bool {
 	w := u.w
 	for _, other := range w.users {
 		if c.group == nil {
-			party := other == c.peer || c.peer == nil && slices.ContainsFunc(c.placed.targets, other.goesBy)
+			party := other.is(c.peer) || c.peer == nil && slices.ContainsFunc(c.placed.targets, other.goesBy)
 			if party && p == mcptt.Emergency && c.kind != mime.AmbientListening && (u.mayRaiseWith(other) || other.mayRaiseWith(u)) {
 				return true
 			}

@@ -32,6 +32,11 @@ const (
 	storeKeepsRecords         sabotage = "the store deletes no record"
 	storeKeepsCalls           sabotage = "the store deletes no call"
 	storeLosesField           sabotage = "a call's encoding loses a field"
+	hostReportsNothing        sabotage = "no change and no order reaches a node"
+	serverIgnoresDisabling    sabotage = "the server takes a disabled profile for an enabled one"
+	storeFailsAsNotFound      sabotage = "the store answers a failure with not found"
+	storeHidesDevices         sabotage = "the store hides second devices"
+	storeHidesAffiliations    sabotage = "the store hides second devices from their groups"
 	clientLosesField          sabotage = "a client's encoding loses a field"
 )
 
@@ -55,6 +60,11 @@ func TestEachCheckCanFail(t *testing.T) {
 		storeKeepsRecords:         {checkEmergency, checkParticipant},
 		storeKeepsCalls:           {checkCallLeft},
 		storeLosesField:           {checkStoredState},
+		hostReportsNothing:        {checkEntitled, checkReached, checkOperator},
+		serverIgnoresDisabling:    {checkEntitled},
+		storeFailsAsNotFound:      {checkExpelled},
+		storeHidesDevices:         {checkReached},
+		storeHidesAffiliations:    {checkReached},
 		clientLosesField:          {checkClientState},
 	} {
 		t.Run(string(s), func(t *testing.T) {
@@ -86,6 +96,7 @@ func (s sabotage) profile(p *mcptt.Profile) *mcptt.Profile {
 		return p
 	}
 	p = new(*p)
+	p.Disabled = p.Disabled && s != serverIgnoresDisabling
 	p.Rights = slices.Concat(p.Rights, map[sabotage][]mcptt.Right{
 		serverGrantsPrivateCalls: everydayRights,
 		serverGrantsForce:        {mcptt.AllowForceAutoAnswer},
@@ -110,6 +121,15 @@ func (s sabotage) group(g *mcptt.Group, users []*user) *mcptt.Group {
 		}
 	}
 	return g
+}
+
+func hideSpares[R any](w *world, under sabotage, records []R, clientOf func(R) mcptt.ClientID) []R {
+	if w.sabotage != under {
+		return records
+	}
+	return slices.DeleteFunc(records, func(r R) bool {
+		return slices.ContainsFunc(w.users, func(u *user) bool { return u.spare && u.ClientID == clientOf(r) })
+	})
 }
 
 func (s sabotage) change(c store.Change) store.Change {

@@ -35,6 +35,8 @@ type system struct {
 	controls map[mcptt.CallID]bool
 	// downUntil ends an outage of the store.
 	downUntil time.Duration
+	// plain reads the documents as they stand and the store, and never fails.
+	plain mcptt.Env
 }
 
 type group struct {
@@ -43,6 +45,10 @@ type group struct {
 	constituents []*group
 	// affiliated are the users who are, or may have become so by a call.
 	affiliated map[mcptt.UserID]bool
+	callID     mcptt.CallID
+	// closed and removed are what has been taken from the document for now.
+	closed  *lapse
+	removed map[mcptt.UserID]*lapse
 }
 
 var (
@@ -67,6 +73,8 @@ func newWorld(seed uint64, o options) *world {
 	w := &world{options: o, rand: rand.New(rand.NewPCG(seed, 24379)), clock: home.Clock, epoch: home.Clock.Now(), tally: tally{}}
 	w.dialogs, w.links = map[mcptt.SIPCallID]*dialog{}, map[[2]*party]time.Duration{}
 	w.weather, w.hectic = w.randomWeather(), w.chance(0.4)
+	w.withdrawnAt, w.failedAt, w.hosts = -1, -time.Hour, map[string]*user{}
+	w.chooseChanges()
 	w.addSystem(home, []string{"ann", "bob", "cat", "dan", "eve"}[:3+w.rand.IntN(3)], "red", "blue")
 	if w.chance(0.3) {
 		w.addSystem(home.AddPartner("partner.example.net"), []string{"pam", "pat"}, "aid")
@@ -77,11 +85,18 @@ func newWorld(seed uint64, o options) *world {
 	for _, u := range w.users {
 		w.addLists(u)
 	}
+	for _, u := range some(w, pick(w, 0, 0.3, 0.6), w.users...) {
+		u.addDevice()
+	}
 	keyed := pick(w, 0, 0, 0.7, 1)
 	for _, s := range w.systems {
 		s.start()
 		for _, u := range s.users {
 			u.start(w.chance(keyed))
+			u.announced = true
+			if len(u.devices()) > 1 || len(w.changes) > 0 { // each has a setting of its own
+				u.publish(false, u.LogOnRequest(u.published, 0), func() {})
+			}
 		}
 	}
 	return w
@@ -100,7 +115,8 @@ func (w *world) addSystem(base *mcptttest.System, users []string, groups ...stri
 	generosity := pick(w, 0.5, 0.8, 0.95)
 	for _, name := range users {
 		rights := slices.Concat(some(w, 0.93, everydayRights...), some(w, generosity, specialRights...), some(w, 0.3, listRights...))
-		u := &user{User: s.AddUser(name, rights...), w: w, party: party{name: name, system: s}}
+		u := &user{User: s.AddUser(name, rights...), w: w, party: party{name: name, system: s}, radio: name}
+		u.person, u.logOn = &person{lost: map[mcptt.AliasID]*lapse{}}, &logOn{places: map[*group]*place{}}
 		u.published = pick(w, mcptt.AnswerAuto, mcptt.AnswerManual)
 		u.SetAnswerMode(u.published)
 		s.users, w.users = append(s.users, u), append(w.users, u)
@@ -116,9 +132,27 @@ func (w *world) addSystem(base *mcptttest.System, users []string, groups ...stri
 	}
 }
 
+func (u *user) addDevice() {
+	w, s, name := u.w, u.system, u.name+"2"
+	device := &user{
+		User: u.AddDevice("spare"), person: u.person, logOn: &logOn{places: map[*group]*place{}}, w: w, party: party{name: name, system: s},
+		holds: u.holds, published: pick(w, mcptt.AnswerAuto, mcptt.AnswerManual), radio: name, spare: true,
+	}
+	s.users, w.users = append(s.users, device), append(w.users, device)
+	for _, g := range some(w, 0.6, s.groups...) {
+		device.provision(g)
+	}
+}
+
+func (u *user) provision(g *group) {
+	g.affiliated[u.ID], u.places[g] = true, &place{sure: true, reached: -1}
+	u.system.Store.Put(mcptt.Affiliation{Group: g.ID, User: u.ID, Client: u.ClientID})
+}
+
 func (s *system) addGroup(name string, membership float64) *group {
 	w := s.w
-	g := &group{Group: s.AddGroup(name), system: s, affiliated: map[mcptt.UserID]bool{}}
+	g := &group{Group: s.AddGroup(name), system: s, affiliated: map[mcptt.UserID]bool{}, removed: map[mcptt.UserID]*lapse{}}
+	g.callID = g.ID.CallID()
 	g.Prearranged, g.Disabled, g.ProceedWithoutRequired = w.chance(0.6), w.chance(0.02), w.chance(0.5)
 	g.MaxParticipants, g.MinToStart = pick(w, 0, 0, 2, 3), pick(w, 1, 1, 1, 2)
 	g.MaxDuration, g.RequiredTimeout = pick(w, 0, 0, time.Minute), pick(w, 0, 5*time.Second)
@@ -130,8 +164,8 @@ func (s *system) addGroup(name string, membership float64) *group {
 		if w.chance(0.3) {
 			g.Rules[1].Users = append(g.Rules[1].Users, u.ID)
 		}
-		if g.affiliated[u.ID] = w.chance(0.85); g.affiliated[u.ID] { // perhaps left over from an earlier membership
-			s.Store.Put(mcptt.Affiliation{Group: g.ID, User: u.ID, Client: u.ClientID})
+		if w.chance(0.85) { // perhaps left over from an earlier membership
+			u.provision(g)
 		}
 	}
 	s.groups, w.groups = append(s.groups, g), append(w.groups, g)
@@ -146,7 +180,7 @@ func (w *world) addTemporaryGroup() {
 		partner := w.systems[1]
 		constituents = append(constituents, partner.groups[0])
 		home.Env.Partners[0].Groups = []mcptt.GroupID{partner.groups[0].ID}
-		partner.Env.Partners[0].Trusted = w.chance(0.25)
+		partner.Env.Partners[0].Trusted = w.chance(0.35)
 	}
 	g := home.addGroup("incident", 0.6)
 	g.constituents = constituents
@@ -195,6 +229,9 @@ func (s *system) start() {
 	w, env := s.w, *s.Env
 	s.plane, s.controls = newPlane(w), map[mcptt.CallID]bool{}
 	st := &faultyStore{s}
+	env.Tokens = mcptttest.Tokens{}
+	s.plain = env
+	s.plain.Profiles, s.plain.Groups = documents{s}, documents{s}
 	env.Media, env.Floor, env.Profiles, env.Groups, env.Directory = s.plane, s.plane, st, st, directory{s}
 	env.SetRecords(st)
 	roles := [][]node.Role{nil}
@@ -212,6 +249,25 @@ func (s *system) start() {
 		p := &party{name: fmt.Sprintf("node%d", len(w.parties)+1), node: n, system: s}
 		s.nodes, w.parties = append(s.nodes, p), append(w.parties, p)
 	}
+}
+
+// documents are a system's profiles and groups as they stand.
+type documents struct{ s *system }
+
+func (d documents) Profile(ctx context.Context, id mcptt.UserID) (*mcptt.Profile, error) {
+	p, err := d.s.Env.Profiles.Profile(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return d.s.w.user(id).asItStands(p)
+}
+
+func (d documents) Group(ctx context.Context, id mcptt.GroupID) (*mcptt.Group, error) {
+	g, err := d.s.Env.Groups.Group(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return d.s.w.group(id).asItStands(g), nil
 }
 
 // directory has each user's own system control their calls, and finds the users of both.
@@ -246,9 +302,10 @@ func (u *user) start(keyed bool) {
 		u.setting = pick(w, mcptt.AnswerAuto, mcptt.AnswerManual)
 	}
 	u.plane, u.calls, u.open = newPlane(w), map[mcptt.LegID]*call{}, map[mcptt.LegID]*call{}
+	w.hosts[u.plane.host] = u
 	u.env = client.Env{
 		Env: mcptt.Env{
-			Host: u.name, Identities: s.Env.Identities, Service: s.Env.Service, Clock: w.clock, IDs: &mcptttest.IDs{Prefix: u.name},
+			Host: u.name, Identities: s.Env.Identities, Service: s.Env.Service, Clock: w.clock, IDs: &mcptttest.IDs{Prefix: u.name + "-"},
 			Media: u.plane, Profiles: ownProfile{&believed}, Policy: mcptt.Policy{SessionInterval: pick(w, 0, 0, 0, 2*time.Minute)},
 		},
 		User: u.ID, Public: u.Public, ClientID: u.ClientID, AnswerMode: u.setting, MaxCalls: pick(w, 0, 0, 2),

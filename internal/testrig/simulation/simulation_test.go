@@ -51,6 +51,10 @@ const (
 	checkOneWinner    check = "more than one first-to-answer winner"
 	checkParticipants check = "more participants than the maximum"
 	checkAgreement    check = "the ends of a call disagree"
+	checkEntitled     check = "media in a call without being entitled any more"
+	checkExpelled     check = "put out of a call though nothing was withdrawn"
+	checkReached      check = "a call has not reached a device"
+	checkOperator     check = "an operator misses a call, or cannot end it"
 	checkErrors       check = "an error that was not injected"
 	checkCallLeft     check = "a call is left"
 	checkTimerLeft    check = "a timer is left"
@@ -139,6 +143,11 @@ var mustHappen = []string{
 	"connected: over a session", "connected: with a key", "connected: a partner's member", "notice: priority", "notice: participants",
 	"notice: failed", "fault: lost", "fault: repeated", "fault: late", "fault: timeout", "fault: read", "fault: commit",
 	"fault: conflict", "fault: media", "fault: the other node came between", "seeds played again through JSON",
+	"connected: a second device", "connected: after a restart", "change: log-off", "change: log-on", "change: expiry",
+	"change: restart with 481", "change: restart with silence", "change: radio passed on", "change: affiliation",
+	"change: removal from a group", "change: return to a group", "change: disabled profile", "change: missing profile",
+	"change: withdrawn alias", "change: disabled group", "change: operator's release", "change: untold",
+	"paths judged", "absent members judged", "called devices judged",
 }
 
 // playMany plays seeds on every core until so many calls have been placed.

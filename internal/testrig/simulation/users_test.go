@@ -15,9 +15,11 @@ import (
 
 const firstToAnswer = mime.FirstToAnswer
 
-// user is a person with a client.
+// user is a person on one device, from one start of its client to the next.
 type user struct {
 	*mcptttest.User
+	*person
+	*logOn
 	party
 	w      *world
 	client *node.Client
@@ -40,6 +42,18 @@ type user struct {
 	rejoin client.GroupCall
 	// frozen takes no more events.
 	frozen bool
+
+	// radio names the device, and spare says that it is not its user's first.
+	radio string
+	spare bool
+	// successor is the device's next client. It gets what is sent in this one's dialogs, unless silent.
+	successor *user
+	silent    bool
+	// announced says that this client has logged on.
+	announced bool
+	// changedAt is when its standing last changed, offeredAt when it last heard of a private call,
+	// leftAt when a call of its last ended, and loggedOnAt when it last authorised itself.
+	changedAt, offeredAt, leftAt, loggedOnAt time.Duration
 }
 
 func (w *world) begin() {
@@ -74,6 +88,7 @@ func (w *world) begin() {
 		}
 	}
 	w.after(w.pause(), next)
+	w.after(w.pause(), w.keepChanging)
 }
 
 func (u *user) openSession() {
@@ -92,7 +107,7 @@ func (s *system) reportInactivity() {
 }
 
 func (u *user) others() []*user {
-	return slices.DeleteFunc(slices.Clone(u.w.users), func(other *user) bool { return other == u })
+	return slices.DeleteFunc(slices.Clone(u.w.users), func(other *user) bool { return u.is(other) })
 }
 
 // target is a user or an alias.
@@ -146,6 +161,9 @@ func (u *user) ambientCall() client.Command {
 
 func (u *user) groupCall() client.Command {
 	w, g := u.w, pick(u.w, u.system.groups...)
+	if last := u.system.groups[len(u.system.groups)-1]; len(last.constituents) > 0 && w.chance(0.4) {
+		g = last
+	}
 	c := client.GroupCall{Group: g.ID}
 	if g.Prearranged == w.chance(0.03) {
 		c.Type = mime.Chat
@@ -186,7 +204,7 @@ func (u *user) react(n mcptt.Notice) {
 			at += w.pause()
 			later(at, u.midCall(n))
 		}
-		if w.chance(0.85) {
+		if !w.lingering && w.chance(0.85) {
 			later(at+w.pause(), client.HangUp{Leg: n.Leg})
 		}
 		if n.Group != "" {
@@ -240,6 +258,11 @@ func (u *user) receive(m mcptt.Message, from node.Side) {
 	}
 	before := u.client.State()
 	result, err := u.client.Receive(ctx, m, from)
+	if req, is := m.(*mcptt.Request); is && req.Method == mcptt.MethodInvite && result.Decision.Status != mcptt.StatusCallDoesNotExist {
+		if info := req.Body.Info; info != nil && info.RequestURI != "" {
+			u.noteOffer(mcptt.GroupID(info.CallingGroup))
+		}
+	}
 	if u.w.encoded {
 		u.compareDecodedStep(before, eventFor(m, result.Decision.Leg))
 	}
@@ -252,6 +275,9 @@ func (u *user) receiveControl(sipCallID mcptt.SIPCallID, c mcptt.Control) {
 	}
 	before := u.client.State()
 	result, err := u.client.ReceiveControl(ctx, sipCallID, c)
+	if c.Kind == mcptt.ControlConnect && result.Decision.Clause != "" {
+		u.noteOffer(c.Group)
+	}
 	u.compareDecodedStep(before, mcptt.Event{Leg: result.Decision.Leg, Control: &c})
 	u.w.carryOut(&u.party, nil, err, result)
 }

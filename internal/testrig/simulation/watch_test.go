@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
@@ -26,6 +27,10 @@ type call struct {
 	hidden bool
 	// direction is the one that was first connected.
 	direction mime.Direction
+	// alias is the user's own in a private call, if they held it until connectedAt.
+	alias       mcptt.AliasID
+	connectedAt time.Duration
+	hadPriority bool
 }
 
 // observe takes what a client did with one message (cause), command or Tick.
@@ -50,6 +55,11 @@ func (u *user) observe(cause mcptt.Message, failed bool, results []node.Result) 
 				redirected = n
 			case mcptt.NoticeCalling:
 				u.calls[n.Leg] = &call{kind: n.Type, group: w.group(n.Group), placed: u.intend(n, redirected)}
+				if c := u.calls[n.Leg]; c.group != nil {
+					u.noteOffer(c.group.ID)
+				} else {
+					c.alias = c.placed.as
+				}
 			case mcptt.NoticeRedirected, mcptt.NoticeProgress:
 				if c := u.calls[n.Leg]; c != nil && c.placed != nil && n.Status == 0 { // it is placed again
 					c.placed.at, c.placed.priority = w.now, n.Priority
@@ -59,10 +69,13 @@ func (u *user) observe(cause mcptt.Message, failed bool, results []node.Result) 
 				req, _ := cause.(*mcptt.Request)
 				forced := req != nil && req.Header.PrivAnswerMode().Mode == mcptt.AnswerAuto
 				u.calls[n.Leg] = &call{kind: n.Type, peer: w.user(n.Peer), group: w.group(n.Group), forced: forced}
+				if req != nil && req.Body.Info != nil {
+					u.calls[n.Leg].alias = mcptt.AliasID(req.Body.Info.CalledAlias)
+				}
 			case mcptt.NoticeEstablished:
 				established = &n
 			case mcptt.NoticeEnded, mcptt.NoticeFailed:
-				ended = append(ended, u.calls[n.Leg])
+				ended, u.leftAt = append(ended, u.calls[n.Leg]), w.now
 				defer delete(u.calls, n.Leg)
 			}
 			w.tally["notice: "+string(n.Kind)]++
@@ -153,7 +166,7 @@ func (u *user) connect(m mcptt.MediaConnection, established *mcptt.Notice, faile
 		w.violate(checkMicrophone, "%s connects leg %d, and the user is told of no call", u.name, m.Leg)
 		return
 	}
-	u.open[m.Leg] = c
+	u.open[m.Leg], c.hadPriority = c, c.hadPriority || m.Priority != mcptt.Normal
 	if c.kind == mime.AmbientListening && direction != c.direction {
 		w.violate(checkAmbient, "%s's call was %s, and is now %s", u.name, c.direction, direction)
 	}
@@ -173,13 +186,20 @@ func (u *user) carries(id mcptt.LegID) bool {
 
 func (u *user) judge(c *call, n *mcptt.Notice) {
 	w := u.w
+	if c.connectedAt = w.now; !u.stillHolds(c.alias) {
+		c.alias = ""
+	}
+	if c.placed != nil {
+		c.placed.connected = true
+	}
 	reason, objection := u.justify(c)
 	if objection != nil {
 		w.violate(objection.check, "%s, in %s call #%d: %s", u.name, c.kind, n.Leg, objection.detail)
 		return
 	}
 	if c.group == nil && !c.hidden {
-		if slices.Contains(u.past, n.Session) {
+		// A device that authorises itself while it is being called may have restarted, and is called again.
+		if again := u.loggedOnAt > 0 && w.now-u.loggedOnAt <= longestSetUp; !again && slices.Contains(u.past, n.Session) {
 			w.violate(checkMicrophone, "%s is connected again to %s, which is over", u.name, n.Session)
 		}
 		u.past = append(u.past, n.Session)
@@ -191,6 +211,7 @@ func (u *user) judge(c *call, n *mcptt.Notice) {
 		string(c.kind): true, "by force": c.forced, "with a key": n.KeyID != 0, "over a session": u.carries(n.Leg),
 		"forwarded": reason.redirected == mcptt.Forwarded, "transferred": reason.redirected == mcptt.Transferred,
 		"rejoined": reason.rejoin, "a partner's member": c.group != nil && c.group.system != u.system,
+		"a second device": u.spare, "after a restart": u.name != u.radio,
 		"through an alias": len(reason.targets) == 1 && w.isAlias(reason.targets[0]),
 	} {
 		if holds {
@@ -215,13 +236,13 @@ func (s *system) checkConnections(results []node.Result) {
 			}
 			continue
 		}
-		users := 0
+		users := map[mcptt.UserID]bool{}
 		for _, user := range legs {
 			if user != "" {
-				users++
+				users[user] = true
 			}
 		}
-		if g := first(s.groups, func(g *group) bool { return g.ID.CallID() == id }); g.MaxParticipants > 0 && users > g.MaxParticipants {
+		if g := first(s.groups, func(g *group) bool { return g.ID.CallID() == id }); g.MaxParticipants > 0 && len(users) > g.MaxParticipants {
 			s.w.violate(checkParticipants, "%s allows %d, and has %v", g.ID, g.MaxParticipants, legs)
 		}
 	}

@@ -42,6 +42,18 @@ type world struct {
 	// unplaced counts the calls that are still to come.
 	unplaced int
 
+	// changes are the kinds that this seed has, and untold how likely it is that no node hears of one.
+	changes   []func(*user)
+	untold    float64
+	anyUntold bool
+	lingering bool
+	restarts  int
+	// withdrawnAt is when something was last taken from anybody, and failedAt when a store or a
+	// media plane last failed. Both are negative until then.
+	withdrawnAt, failedAt time.Duration
+	// hosts has every client that there has been, by its media address.
+	hosts map[string]*user
+
 	violations []violation
 	tally      tally
 	transcript []string
@@ -102,10 +114,17 @@ func (w *world) run() {
 	w.begin()
 	for w.unplaced > 0 {
 		w.pass(time.Second)
-		w.checkAgreement()
+		w.check()
 	}
 	w.pass(w.pause())
+	w.linger()
 	w.end()
+}
+
+func (w *world) check() {
+	w.checkAgreement()
+	w.checkEntitlements()
+	w.checkGroupsReached()
 }
 
 // mostSteps is far more than any stretch of time holds, unless messages or timers go round in a loop.
