@@ -1,0 +1,5 @@
+//go:build !linux
+
+package udpmedia
+
+var newSockets = newPortableSockets
