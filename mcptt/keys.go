@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"time"
 )
 
 // KeyManager makes and opens the MIKEY-SAKKE I_MESSAGEs that carry a private call's key from
@@ -29,10 +30,30 @@ type KeyExpectation struct {
 	// AnySigner accepts whichever user the message names and proves, for a first-to-answer
 	// call to a functional alias, where the caller cannot know who will answer.
 	AnySigner bool
+	// Use binds the message to what it is opened for. It may be opened again for that, as when a
+	// decision is taken twice, and is a replay for anything else.
+	Use KeyUse
 }
 
-// KeyID is a PCK-ID: a purpose tag in four bits, then 28 random ones.
+// KeyUse names one call or one log-on of one device, in words that the sender cannot choose.
+type KeyUse string
+
+// KeyID names a key: a purpose tag in four bits, then 28 random ones.
 type KeyID uint32
+
+// KeyPurpose is what a key is for.
+type KeyPurpose uint8
+
+// The purpose tags of TS 33.180.
+const (
+	PurposeGMK KeyPurpose = iota // a group's speech
+	PurposePCK                   // a private call's speech
+	PurposeCSK                   // signalling between a client and its server
+	PurposeSPK                   // signalling between servers
+)
+
+// Purpose returns the tag in id.
+func (id KeyID) Purpose() KeyPurpose { return KeyPurpose(id >> 28) }
 
 // CallKey is a private call key (PCK), shared with Peer.
 type CallKey struct {
@@ -41,6 +62,30 @@ type CallKey struct {
 	Key  Secret
 	// Rand is the message's RAND, from which SRTP keys are derived with Key and ID (RFC 3830 section 4.1.3).
 	Rand []byte
+}
+
+// HopKey protects XML and floor control on one hop, in both directions. It is a client-server key
+// (CSK), or between servers a provisioned signalling protection key (SPK).
+type HopKey struct {
+	ID KeyID
+	// User enters the XML keys, so both ends must agree on it. For a CSK it is the client's user.
+	User UserID
+	Key  Secret
+	// Rand enters the SRTCP keys.
+	Rand []byte
+}
+
+// GroupKey is a group master key (GMK).
+type GroupKey struct {
+	// ID is the GMK-ID, which is the same for every member.
+	ID     KeyID
+	Groups []GroupID
+	Key    Secret
+	// Rand enters the SRTP keys.
+	Rand []byte
+	// Members talk under the key from Activation until Expiry. A zero time sets no bound.
+	Activation, Expiry time.Time
+	Revoked            bool
 }
 
 // Secret holds key material that neither fmt, slog nor encoding/json will show.

@@ -41,7 +41,7 @@ type Domain struct {
 
 var errNoDomain = errors.New("the Domain was not made by NewDomain")
 
-// NewDomain validates a certificate. That costs about as much as opening a message, so keep the result.
+// NewDomain validates a certificate. That costs far more than a look-up, so keep the result.
 func NewDomain(c Certificate) (*Domain, error) {
 	switch {
 	case !fitsIdentity(c.URI):

@@ -93,16 +93,22 @@ func TestVendorMessages(t *testing.T) {
 			from, to := mcptt.UserID(v["Initiator URI"]), mcptt.UserID(v["Responder URI"])
 			expect := mcptt.KeyExpectation{Recipient: to, Signers: []mcptt.UserID{from}}
 			key, err := m.OpenKey(t.Context(), raw, expect)
-			if kind != "PCK" {
+			switch kind {
+			case "CSK":
 				require.ErrorContains(t, err, "purpose tag")
-				key, err = m.open(t.Context(), raw, expect, map[string]uint32{"GMK": 0, "CSK": 2}[kind])
+				expect.Use = "log-on"
+				csk, openErr := m.OpenCSK(t.Context(), raw, expect)
+				key, err = mcptt.CallKey{ID: csk.ID, Peer: csk.User, Key: csk.Key}, openErr
+			case "GMK":
+				require.ErrorContains(t, err, "purpose tag")
+				gmk, openErr := m.OpenGMK(t.Context(), raw, expect)
+				require.False(t, gmk.Revoked)
+				key, err = mcptt.CallKey{ID: gmk.ID, Peer: from, Key: gmk.Key}, openErr
 			}
 			require.NoError(t, err)
 			require.Equal(t, unhex(v[kind]), key.Key.Bytes())
 			require.Equal(t, from, key.Peer)
-			if kind != "GMK" { // a group key travels under an ID that differs for each user
-				require.Equal(t, v[kind+"-ID"], fmt.Sprintf("%08x", uint32(key.ID)))
-			}
+			require.Equal(t, v[kind+"-ID"], fmt.Sprintf("%08x", uint32(key.ID)))
 
 			// SAKKE is deterministic, so the sending side must give the vendor's octets too.
 			ours, err := domain.encryption.Encapsulate(source.users[to].(fixed).keys.uid, [16]byte(key.Key.Bytes()))

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"sync"
 	"time"
 
@@ -19,11 +20,9 @@ import (
 )
 
 const (
-	defaultWindow = 5 * time.Minute // our own choice
-
-	// The top four bits of a key's ID say what it is for.
-	purposeShift = 28
-	purposePCK   = 1
+	// Our own choices.
+	defaultWindow  = 5 * time.Minute
+	defaultWaiting = 256
 
 	randSize = 16
 )
@@ -37,14 +36,20 @@ type Config struct {
 	Rand io.Reader
 	// Window is how far a message's timestamp may be from Clock, either way; by default five minutes.
 	Window time.Duration
+	// Workers is how many CSKs and GMKs are opened at once; by default half of GOMAXPROCS, and at
+	// least one. Waiting is how many more may wait before the next gets ErrBusy; by default 256.
+	Workers, Waiting int
 }
 
-// Manager makes and opens I_MESSAGEs. It remembers nothing of them, and is safe for concurrent use.
+// Manager makes and opens I_MESSAGEs. It is safe for concurrent use.
 type Manager struct {
 	source Source
 	clock  mcptt.Clock
 	random readerFunc
 	window time.Duration
+	opened *replayCache
+	// Forgeries queue only for the cheap signature, so they never wait behind, or ahead of, a pairing.
+	signatures, pairings *gate
 }
 
 var _ mcptt.KeyManager = (*Manager)(nil)
@@ -58,65 +63,92 @@ func New(c Config) (*Manager, error) {
 		return nil, errors.New("mikeysakke: Config.Clock is not set")
 	case c.Window < 0:
 		return nil, errors.New("mikeysakke: Config.Window is negative")
+	case c.Workers < 0 || c.Waiting < 0:
+		return nil, errors.New("mikeysakke: Config.Workers or Config.Waiting is negative")
 	}
-	return &Manager{c.Source, c.Clock, serialised(c.Rand), cmp.Or(c.Window, defaultWindow)}, nil
+	workers, waiting := cmp.Or(c.Workers, runtime.GOMAXPROCS(0)/2, 1), cmp.Or(c.Waiting, defaultWaiting)
+	return &Manager{
+		source: c.Source, clock: c.Clock, random: serialised(c.Rand), window: cmp.Or(c.Window, defaultWindow),
+		opened: newReplayCache(), signatures: newGate(workers, waiting), pairings: newGate(workers, waiting),
+	}, nil
 }
 
 // NewKey returns a fresh PCK, and the I_MESSAGE, signed by from, that only to can open.
 // The message names both users in clear.
 func (m *Manager) NewKey(ctx context.Context, from, to mcptt.UserID) (mcptt.CallKey, []byte, error) {
-	key, message, err := m.newKey(ctx, from, to)
+	defer m.pairings.hurry()()
+	key, err := m.draw(mcptt.PurposePCK)
+	var message []byte
+	if err == nil {
+		message, err = m.send(ctx, key, from, to)
+	}
 	if err != nil {
 		return mcptt.CallKey{}, nil, fmt.Errorf("mikeysakke: making a key: %w", err)
 	}
-	return key, message, nil
+	return mcptt.CallKey{ID: key.id, Peer: to, Key: key.secret, Rand: key.rand}, message, nil
 }
 
-func (m *Manager) newKey(ctx context.Context, from, to mcptt.UserID) (mcptt.CallKey, []byte, error) {
-	var none mcptt.CallKey
-	now := m.clock.Now()
-	initiator, err := m.party(ctx, from, now)
-	if err != nil {
-		return none, nil, err
-	}
-	responder, err := m.party(ctx, to, now)
-	if err != nil {
-		return none, nil, err
-	}
-	keys, err := m.keys(ctx, initiator)
-	if err != nil {
-		return none, nil, err
-	}
+// carried is what an I_MESSAGE carries, whatever the key is for.
+type carried struct {
+	id         mcptt.KeyID // the CSB ID
+	secret     mcptt.Secret
+	rand       []byte
+	extensions []mikey.Extension
+}
 
+func (m *Manager) draw(purpose mcptt.KeyPurpose) (carried, error) {
 	var fresh [sakke.SSVSize + randSize + 4]byte
 	defer clear(fresh[:])
 	if _, err := io.ReadFull(m.random, fresh[:]); err != nil {
-		return none, nil, fmt.Errorf("reading randomness: %w", err)
+		return carried{}, fmt.Errorf("reading randomness: %w", err)
 	}
-	pck, nonce := fresh[:sakke.SSVSize], fresh[sakke.SSVSize:][:randSize]
-	id := mcptt.KeyID(purposePCK<<purposeShift | binary.BigEndian.Uint32(fresh[len(fresh)-4:])>>4)
+	return carried{
+		id:     mcptt.KeyID(uint32(purpose)<<28 | binary.BigEndian.Uint32(fresh[len(fresh)-4:])>>4),
+		secret: mcptt.NewSecret(fresh[:sakke.SSVSize]),
+		rand:   bytes.Clone(fresh[sakke.SSVSize:][:randSize]),
+	}, nil
+}
 
-	encapsulated, err := responder.domain.encryption.Encapsulate(responder.uid, [sakke.SSVSize]byte(pck))
-	if err != nil {
-		return none, nil, err
+func (m *Manager) send(ctx context.Context, key carried, from, to mcptt.UserID) ([]byte, error) {
+	secret := key.secret.Bytes()
+	defer clear(secret)
+	if len(secret) != sakke.SSVSize || len(key.rand) < randSize {
+		return nil, errors.New("the key does not have 16 octets, or its Rand has fewer")
 	}
-	// TS 33.180 E.3, second-hand: the CSB ID is the PCK-ID, and with no crypto session and no
-	// policy the default SRTP profile applies.
-	message, err := m.sign(keys, &mikey.Message{
+	now := m.clock.Now()
+	initiator, err := m.party(ctx, from, now)
+	if err != nil {
+		return nil, err
+	}
+	responder, err := m.party(ctx, to, now)
+	if err != nil {
+		return nil, err
+	}
+	keys, err := m.keys(ctx, initiator)
+	if err != nil {
+		return nil, err
+	}
+	encapsulated, err := responder.domain.encryption.Encapsulate(responder.uid, [sakke.SSVSize]byte(secret))
+	if err != nil {
+		return nil, err
+	}
+	// TS 33.180 E.2 to E.4, second-hand: with no crypto session and no policy, the default SRTP
+	// profile for that kind of key applies.
+	return m.sign(keys, &mikey.Message{
 		PRF:       mikey.PRFHMACSHA256,
-		CSBID:     uint32(id),
+		CSBID:     uint32(key.id),
 		Sessions:  mikey.SessionMap{Type: mikey.MapEmpty},
 		Timestamp: mikey.NewTimestamp(now),
-		Rand:      nonce,
+		Rand:      key.rand,
 		Identities: []mikey.Identity{
 			{Role: mikey.RoleInitiator, Type: mikey.IDTypeURI, Data: []byte(from.Key())},
 			{Role: mikey.RoleResponder, Type: mikey.IDTypeURI, Data: []byte(to.Key())},
 			{Role: mikey.RoleInitiatorKMS, Type: mikey.IDTypeURI, Data: []byte(initiator.domain.uri)},
 			{Role: mikey.RoleResponderKMS, Type: mikey.IDTypeURI, Data: []byte(responder.domain.uri)},
 		},
-		SAKKE: mikey.SAKKE{Parameters: mikey.ParameterSet1, Scheme: mikey.IDSchemeUID, Data: encapsulated},
+		SAKKE:      mikey.SAKKE{Parameters: mikey.ParameterSet1, Scheme: mikey.IDSchemeUID, Data: encapsulated},
+		Extensions: key.extensions,
 	})
-	return mcptt.CallKey{ID: id, Peer: to, Key: mcptt.NewSecret(pck), Rand: bytes.Clone(nonce)}, message, err
 }
 
 // sign encodes with a blank signature first, because the signature covers its own header.

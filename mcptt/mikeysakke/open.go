@@ -17,57 +17,113 @@ import (
 // mcptt.ErrKeyRejected if the message is at fault; any other means that our side failed.
 //
 // A message may give UIDs in place of names, but a hidden signer must be in expect.Signers.
-// A copy of a message opens again for as long as its timestamp is in the window.
+// A copy is rejected if expect.Use differs from what the message was first opened for.
+// With no Use, nothing is remembered, and a copy opens again while its timestamp is in the window.
 func (m *Manager) OpenKey(ctx context.Context, message []byte, expect mcptt.KeyExpectation) (mcptt.CallKey, error) {
-	key, err := m.open(ctx, message, expect, purposePCK)
-	if err != nil && !errors.Is(err, mcptt.ErrKeyRejected) {
-		err = fmt.Errorf("mikeysakke: opening a key: %w", err)
+	key, err := m.open(ctx, message, expect, mcptt.PurposePCK)
+	return mcptt.CallKey{ID: key.id, Peer: key.signer, Key: key.secret, Rand: bytes.Clone(key.rand)}, opening(err)
+}
+
+// received is the content of a verified message. It shares no memory with the message.
+type received struct {
+	carried
+	signer mcptt.UserID
+}
+
+// envelope is a message that has passed every check which costs next to nothing.
+type envelope struct {
+	*mikey.Message
+	signed            []byte
+	sent              time.Time
+	signer, recipient party
+}
+
+func (m *Manager) open(ctx context.Context, raw []byte, expect mcptt.KeyExpectation, purpose mcptt.KeyPurpose) (received, error) {
+	e, err := m.read(ctx, bytes.Clone(raw), expect, purpose)
+	switch {
+	case err != nil:
+		return received{}, err
+	case expect.Use == "" || purpose == mcptt.PurposeGMK:
+		return m.unseal(ctx, e, purpose)
 	}
+	if key, found, err := m.opened.recall(e, expect.Use); found || err != nil {
+		return key, err
+	}
+	key, err := m.unseal(ctx, e, purpose)
+	if err == nil {
+		err = m.opened.remember(e, expect.Use, key, m.clock.Now().Add(-2*m.window))
+	}
+	if err != nil {
+		return received{}, err
+	}
+	return key, nil
+}
+
+func (m *Manager) read(ctx context.Context, raw []byte, expect mcptt.KeyExpectation, purpose mcptt.KeyPurpose) (e envelope, err error) {
+	if e.Message, err = mikey.Decode(raw); err != nil {
+		return e, rejected("%w", err)
+	}
+	e.signed = raw[:len(raw)-len(e.Signature.Data)]
+	if err = checkKind(e.Message, purpose); err != nil {
+		return e, err
+	}
+	if e.sent, err = m.checkTime(e.Timestamp, purpose); err != nil {
+		return e, err
+	}
+	if e.recipient, err = m.recipient(ctx, e.Message, expect.Recipient, e.sent); err != nil {
+		return e, err
+	}
+	e.signer, err = m.signer(ctx, e.Message, expect, e.sent)
+	return e, err
+}
+
+// unseal leaves the pairing until last, so that only a trusted signer can make us pay for one.
+func (m *Manager) unseal(ctx context.Context, e envelope, purpose mcptt.KeyPurpose) (key received, err error) {
+	forCall := purpose == mcptt.PurposePCK
+	err = m.signatures.run(ctx, forCall, "", func() error {
+		if err := e.signer.domain.authentication.Verify(e.signer.uid, e.signed, e.Signature.Data); err != nil {
+			return rejected("%w", err)
+		}
+		return nil
+	})
+	if err != nil {
+		return key, err
+	}
+	keys, err := m.keys(ctx, e.recipient)
+	if err != nil {
+		return key, err
+	}
+	var uploader mcptt.UserID
+	if purpose == mcptt.PurposeCSK {
+		uploader = mcptt.UserID(e.signer.user.Key())
+	}
+	err = m.pairings.run(ctx, forCall, uploader, func() error {
+		secret, err := keys.decryption.Decapsulate(e.SAKKE.Data)
+		if err != nil {
+			return rejected("%w", err)
+		}
+		defer clear(secret[:])
+		key = received{carried{id: mcptt.KeyID(e.CSBID), secret: mcptt.NewSecret(secret[:]), rand: bytes.Clone(e.Rand)}, e.signer.user}
+		if purpose == mcptt.PurposeGMK {
+			key.extensions = e.Extensions
+		}
+		return nil
+	})
 	return key, err
 }
 
-// open leaves the pairing until last, so that only a trusted signer can make us pay for one.
-func (m *Manager) open(ctx context.Context, raw []byte, expect mcptt.KeyExpectation, purpose uint32) (mcptt.CallKey, error) {
-	var none mcptt.CallKey
-	message, err := mikey.Decode(raw)
-	if err != nil {
-		return none, rejected("%w", err)
+// opening names the package in an error of our own.
+func opening(err error) error {
+	if err != nil && !errors.Is(err, mcptt.ErrKeyRejected) {
+		return fmt.Errorf("mikeysakke: opening a key: %w", err)
 	}
-	if err := checkKind(message, purpose); err != nil {
-		return none, err
-	}
-	sent, err := m.checkTime(message.Timestamp)
-	if err != nil {
-		return none, err
-	}
-	recipient, err := m.recipient(ctx, message, expect.Recipient, sent)
-	if err != nil {
-		return none, err
-	}
-	signer, err := m.signer(ctx, message, expect, sent)
-	if err != nil {
-		return none, err
-	}
-	signature := message.Signature.Data
-	if err := signer.domain.authentication.Verify(signer.uid, raw[:len(raw)-len(signature)], signature); err != nil {
-		return none, rejected("%w", err)
-	}
-	keys, err := m.keys(ctx, recipient)
-	if err != nil {
-		return none, err
-	}
-	pck, err := keys.decryption.Decapsulate(message.SAKKE.Data)
-	if err != nil {
-		return none, rejected("%w", err)
-	}
-	defer clear(pck[:])
-	return mcptt.CallKey{ID: mcptt.KeyID(message.CSBID), Peer: signer.user, Key: mcptt.NewSecret(pck[:]), Rand: bytes.Clone(message.Rand)}, nil
+	return err
 }
 
-func checkKind(message *mikey.Message, purpose uint32) error {
-	switch {
-	case message.CSBID>>purposeShift != purpose:
-		return rejected("the key's purpose tag is %d, not %d", message.CSBID>>purposeShift, purpose)
+func checkKind(message *mikey.Message, purpose mcptt.KeyPurpose) error {
+	switch tag := mcptt.KeyID(message.CSBID).Purpose(); {
+	case tag != purpose:
+		return rejected("the key's purpose tag is %d, not %d", tag, purpose)
 	case message.SAKKE.Parameters != mikey.ParameterSet1:
 		return rejected("unsupported SAKKE parameter set %d", message.SAKKE.Parameters)
 	case message.SAKKE.Scheme != mikey.IDSchemeUID:
@@ -78,11 +134,11 @@ func checkKind(message *mikey.Message, purpose uint32) error {
 	return nil
 }
 
-func (m *Manager) checkTime(timestamp mikey.Timestamp) (time.Time, error) {
+func (m *Manager) checkTime(timestamp mikey.Timestamp, purpose mcptt.KeyPurpose) (time.Time, error) {
 	now := m.clock.Now()
 	sent := timestamp.Time(now)
 	switch age := now.Sub(sent); {
-	case age > m.window:
+	case age > m.window && purpose != mcptt.PurposeGMK: // a GMK is fetched long after it was sent
 		return sent, rejected("the timestamp is %v old; the window is %v", age, m.window)
 	case age < -m.window:
 		return sent, rejected("the timestamp is %v in the future; the window is %v", -age, m.window)

@@ -43,7 +43,8 @@ type UserKeys struct {
 }
 
 // NewUserKeys checks that the KMS of d issued these keys to this user for this period.
-// That costs about as much as opening a message, so keep the result.
+// That costs several times as much as opening a message, so keep the result. It holds 350 kB of
+// tables, which speed up every opening.
 func (d *Domain) NewUserKeys(set KeySet) (*UserKeys, error) {
 	keys, err := d.validate(set)
 	if err != nil {

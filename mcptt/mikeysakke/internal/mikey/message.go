@@ -1,5 +1,5 @@
 // Package mikey reads and writes the MIKEY-SAKKE I_MESSAGE (RFC 3830, 6043 and 6509).
-// It knows the syntax only, and verifies nothing.
+// It verifies no signature.
 package mikey
 
 // Message is an I_MESSAGE.

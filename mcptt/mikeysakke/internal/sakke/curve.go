@@ -12,7 +12,7 @@ const pointSize = 1 + 2*elementSize
 // affine is a point of y² = x³ - 3x other than infinity.
 type affine struct{ x, y element }
 
-// parsePoint checks the form and the curve equation. The order of the point is pair's to check.
+// parsePoint checks the form and the curve equation. It does not check the order of the point.
 func parsePoint(b []byte) (affine, error) {
 	if len(b) != pointSize || b[0] != 4 {
 		return affine{}, errors.New("not an uncompressed point of parameter set 1")

@@ -2,6 +2,7 @@ package sakke
 
 import (
 	"math/big"
+	"math/rand/v2"
 	"testing"
 
 	"filippo.io/bigmod"
@@ -57,4 +58,37 @@ func TestZeroAndInfinityEqualNothing(t *testing.T) {
 	require.False(t, gaussian{}.equal(pairedGenerator))
 	require.False(t, pairedGenerator.equal(gaussian{}))
 	require.False(t, jacobian{}.equal(generator))
+}
+
+func pair(r, s affine) (gaussian, error) {
+	prepared, err := prepare(r)
+	if err != nil {
+		return gaussian{}, err
+	}
+	return prepared.with(s), nil
+}
+
+func (a gaussian) pow(exponent []byte) gaussian {
+	return windowed(gaussian{re: one}, a, exponent, gaussian.square, gaussian.mul)
+}
+
+func TestTheCombAgreesWithPlainPowers(t *testing.T) {
+	k, random := make([]byte, elementSize), rand.NewChaCha8([32]byte{})
+	for range 4 {
+		require.True(t, powerOfG(k).equal(pairedGenerator.pow(k)))
+		_, _ = random.Read(k)
+	}
+}
+
+func TestHalvingTellsTheFourCosetsApart(t *testing.T) {
+	quarterTurn := pointOfOrder4(t).jacobian()
+	p := generator.jacobian()
+	for range 16 {
+		p = p.double().add(generator.jacobian())
+		shifted := p
+		for coset := range 4 {
+			require.Equal(t, coset == 0, shifted.affine().hasOrderQ(), "coset %d", coset)
+			shifted = shifted.add(quarterTurn)
+		}
+	}
 }

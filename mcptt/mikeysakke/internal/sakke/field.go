@@ -67,11 +67,6 @@ func (a gaussian) mul(b gaussian) gaussian {
 	return gaussian{re.sub(im), a.re.add(a.im).mul(b.re.add(b.im)).sub(re).sub(im)}
 }
 
-// pow raises a to a secret big-endian exponent.
-func (a gaussian) pow(exponent []byte) gaussian {
-	return windowed(gaussian{re: one}, a, exponent, gaussian.square, gaussian.mul)
-}
-
 func (a gaussian) choose(condition uint, b gaussian) gaussian {
 	a.re.assignIf(condition, &b.re)
 	a.im.assignIf(condition, &b.im)

@@ -28,10 +28,7 @@ type PublicKey struct{ z affine }
 
 // NewPublicKey checks that z is an uncompressed point of order q.
 func NewPublicKey(z []byte) (*PublicKey, error) {
-	point, err := parsePoint(z)
-	if err == nil {
-		_, err = pair(point, generator)
-	}
+	point, err := parsePublicPoint(z)
 	if err != nil {
 		return nil, fmt.Errorf("KMS public key: %w", err)
 	}
@@ -46,7 +43,7 @@ func (k *PublicKey) Encapsulate(id []byte, ssv [SSVSize]byte) ([]byte, error) {
 	}
 	r := exponent(ssv, id)
 	defer clear(r)
-	hint := mask(ssv, pairedGenerator.pow(r))
+	hint := mask(ssv, powerOfG(r))
 	return append(receiver.mul(r).affine().bytes(), hint[:]...), nil
 }
 
@@ -67,7 +64,7 @@ func (k *PublicKey) receiverPoint(id []byte) (affine, error) {
 
 // ReceiverKey is a validated Receiver Secret Key (RSK).
 type ReceiverKey struct {
-	rsk func() affine
+	rsk func() pairing
 	id  []byte
 }
 
@@ -81,15 +78,15 @@ func (k *PublicKey) NewReceiverKey(id, rsk []byte) (*ReceiverKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The pairing is symmetric, and this way round it checks the order of the RSK.
-	w, err := pair(point, receiver)
+	// The pairing is symmetric, so the RSK can always be its first point.
+	prepared, err := prepare(point)
 	if err != nil {
 		return nil, fmt.Errorf("RSK: %w", err)
 	}
-	if !w.equal(pairedGenerator) {
+	if !prepared.with(receiver).equal(pairedGenerator) {
 		return nil, errors.New("the RSK was not issued for this identifier by this KMS")
 	}
-	return &ReceiverKey{func() affine { return point }, bytes.Clone(id)}, nil
+	return &ReceiverKey{func() pairing { return prepared }, bytes.Clone(id)}, nil
 }
 
 // Decapsulate recovers and verifies the SSV (section 6.2.2).
@@ -98,20 +95,17 @@ func (k *ReceiverKey) Decapsulate(data []byte) ([SSVSize]byte, error) {
 	if len(data) != encapsulatedSize {
 		return none, fmt.Errorf("the SAKKE data has %d octets, not %d", len(data), encapsulatedSize)
 	}
-	point, err := parsePoint(data[:pointSize])
+	point, err := parsePublicPoint(data[:pointSize])
 	if err != nil {
 		return none, fmt.Errorf("SAKKE data: %w", err)
 	}
-	w, err := pair(point, k.rsk())
-	if err != nil {
-		return none, fmt.Errorf("SAKKE data: %w", err)
-	}
+	w := k.rsk().with(point)
 	ssv := mask([SSVSize]byte(data[pointSize:]), w)
 	r := exponent(ssv, k.id)
 	defer clear(r)
 	// Step 5 asks whether R = [r]([b]P + Z). R has order q and <[b]P + Z, RSK> = g was checked
-	// in NewReceiverKey, so that holds exactly when w = g^r, which is a quarter of the work.
-	if !w.equal(pairedGenerator.pow(r)) {
+	// in NewReceiverKey, so that holds exactly when w = g^r, which is a tenth of the work.
+	if !w.equal(powerOfG(r)) {
 		return none, errors.New("the SAKKE data was not made for this receiver")
 	}
 	return ssv, nil
