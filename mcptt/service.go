@@ -24,6 +24,17 @@ type ServiceConfig struct {
 	MaxImmediateForwardings int
 	MaxAuthorisations       int
 	Aliases                 []AliasConfig
+
+	Protection Protection
+}
+
+// Protection says which protection a deployment with keys has switched off. The standard has all
+// of it on by default, and so has the zero value.
+type Protection struct {
+	// NoConfidentiality and NoIntegrity are about XML between a client and its server.
+	NoConfidentiality, NoIntegrity bool
+	// NoSignallingBetweenServers is about both kinds of XML protection.
+	NoSignallingBetweenServers, NoFloorControlBetweenServers bool
 }
 
 // AliasConfig is the system's entry for a functional alias.

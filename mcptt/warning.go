@@ -40,6 +40,7 @@ const (
 	WarnKeyAuthenticationFailed     Warning = 136
 	WarnNoSuchGroupCall             Warning = 137
 	WarnMayNotSubscribe             Warning = 138
+	WarnIntegrityCheckFailed        Warning = 139
 	WarnCannotDecrypt               Warning = 140
 	WarnUserUnknown                 Warning = 141
 	WarnNoControllingFunction       Warning = 142
@@ -95,6 +96,7 @@ var warningTexts = map[Warning]string{
 	WarnKeyAuthenticationFailed:     "authentication of the MIKEY-SAKKE I_MESSAGE failed",
 	WarnNoSuchGroupCall:             "the indicated group call does not exist",
 	WarnMayNotSubscribe:             "subscription of conference events not allowed",
+	WarnIntegrityCheckFailed:        "integrity protection check failed",
 	WarnCannotDecrypt:               "unable to decrypt XML content",
 	WarnUserUnknown:                 "user unknown to the participating function",
 	WarnNoControllingFunction:       "unable to determine the controlling function",

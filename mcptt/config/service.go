@@ -34,7 +34,19 @@ func (r *reader) service(e *xmlscan.Element) *mcptt.ServiceConfig {
 		MaxImmediateForwardings: r.limit(extensions.find(ns, "max-immediate-forwardings")),
 		MaxAuthorisations:       r.limit(extensions.find(ns, "max-simultaneous-authorizations")),
 		Aliases:                 r.aliasConfigs(extensions.find(ns, "functional-alias-list", "functional-alias-entry")),
+
+		Protection: mcptt.Protection{
+			NoConfidentiality:            r.switchedOff(on.find(ns, "signalling-protection", "confidentiality-protection")),
+			NoIntegrity:                  r.switchedOff(on.find(ns, "signalling-protection", "integrity-protection")),
+			NoSignallingBetweenServers:   r.switchedOff(on.find(ns, "protection-between-mcptt-servers", "allow-signalling-protection")),
+			NoFloorControlBetweenServers: r.switchedOff(on.find(ns, "protection-between-mcptt-servers", "allow-floor-control-protection")),
+		},
 	}
+}
+
+// switchedOff reads a boolean whose default, for an absent or an empty element, is true.
+func (r *reader) switchedOff(from elements) bool {
+	return one(r, from, func(e *xmlscan.Element) bool { return e.Value() != "" && !r.boolean(elements{e}) })
 }
 
 func (r *reader) floor(on elements) mcptt.FloorConfig {

@@ -41,3 +41,27 @@ func TestParseService_NamesLineAndCause(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 	}
 }
+
+func TestParseService_ProtectionIsOnUnlessSwitchedOff(t *testing.T) {
+	const client, servers = "signalling-protection", "protection-between-mcptt-servers"
+	for _, c := range []struct {
+		parent, name string
+		off          mcptt.Protection
+	}{
+		{client, "confidentiality-protection", mcptt.Protection{NoConfidentiality: true}},
+		{client, "integrity-protection", mcptt.Protection{NoIntegrity: true}},
+		{servers, "allow-signalling-protection", mcptt.Protection{NoSignallingBetweenServers: true}},
+		{servers, "allow-floor-control-protection", mcptt.Protection{NoFloorControlBetweenServers: true}},
+	} {
+		parse := func(value string) (*mcptt.ServiceConfig, error) {
+			return ParseService(edit(t, serviceXML, "<anyExt>", "<"+c.parent+"><"+c.name+">"+value+"</"+c.name+"></"+c.parent+"><anyExt>"))
+		}
+		for value, want := range map[string]mcptt.Protection{"false": c.off, "true": {}, "": {}} {
+			s, err := parse(value)
+			require.NoError(t, err)
+			assert.Equal(t, want, s.Protection)
+		}
+		_, err := parse("off")
+		assert.ErrorContains(t, err, "not true or false")
+	}
+}

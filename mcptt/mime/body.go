@@ -72,7 +72,11 @@ func (d *bodyDecoder) part(contentType, contentID, content string, depth int) er
 func (d *bodyDecoder) typedPart(t Type, parameters, contentID, content string) (err error) {
 	charset, _ := sipsyntax.Param(parameters, "charset")
 	b, doc := &d.body, document{content, charset, d.limits}
-	switch t {
+	decodeAs := t
+	if d.limits.Verbatim && t != TypeSDP {
+		decodeAs = ""
+	}
+	switch decodeAs {
 	case TypeSDP:
 		err = decodeOnce(&b.SDP, doc, func(doc document) (*SDP, error) { return ParseSDP(doc.text) })
 	case TypeInfo:

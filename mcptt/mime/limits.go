@@ -18,6 +18,9 @@ type Limits struct {
 	// Entries is the number of list entries, users, affiliations or mcptt-info extensions in one part.
 	// Default 20,000.
 	Entries int
+	// Verbatim decodes only SDP, and leaves every other part in Body.Other as the bytes that came,
+	// so that a signature can be checked before they are read. Package xmlsec sets it.
+	Verbatim bool
 }
 
 func (l Limits) withDefaults() Limits {

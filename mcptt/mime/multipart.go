@@ -210,6 +210,9 @@ func (b *Body) appendMultipart(dst []byte, types []Type) []byte {
 	for i := range b.Other {
 		p := &b.Other[i]
 		dst = appendPartHeader(dst, boundary, p.contentType(), p.ContentID)
+		if p.Type == TypeResourceList {
+			dst = append(dst, listDisposition...)
+		}
 		dst = appendAll(dst, "\r\n", p.Content, "\r\n")
 	}
 	return appendAll(dst, "--", boundary, "--\r\n")

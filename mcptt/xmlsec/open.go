@@ -1,0 +1,107 @@
+package xmlsec
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/mcptt-go/engines/internal/sipsyntax"
+	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/mime"
+)
+
+// Open verifies, decrypts and decodes the XML of a message that was read with [Limits], and returns
+// a plain copy. It does the same for the client's REGISTER within a third-party one.
+//
+// The error is a *Failure if the peer is at fault: answer a request with its Response. After any
+// error the copy has no body and has its Fault set, so a response can still go to the engines, which
+// treat it as unreadable. XML that is merely malformed is no error; it sets Fault, as in mcptt.Parse.
+func Open[M mcptt.Message](hop Hop, m M) (M, error) {
+	out, c, err := copyOf(m)
+	if err != nil {
+		return out, err
+	}
+	if hasDecodedXML(*c.body) {
+		*c.body, *c.fault = mime.Body{}, &mcptt.Fault{Status: mcptt.StatusServerInternalError, Cause: "the body could not be verified"}
+		return out, errors.New("xmlsec: the message was not read with xmlsec.Limits")
+	}
+	if *c.fault != nil {
+		*c.body = mime.Body{}
+		return out, nil
+	}
+	hop.Limits.Verbatim = false
+	if err = hop.open(c); err == nil {
+		return out, nil
+	}
+	*c.body = mime.Body{}
+	failure, failed := errors.AsType[*Failure](err)
+	if !failed {
+		*c.fault = fault(err)
+		return out, nil
+	}
+	*c.fault = &mcptt.Fault{Status: mcptt.StatusForbidden, Cause: failure.Cause}
+	return out, failure
+}
+
+func (h Hop) open(c content) error {
+	if len(c.body.Other) == 0 {
+		return nil
+	}
+	body := mime.Body{SDP: c.body.SDP, Other: slices.Clone(c.body.Other)}
+	if isLoneList(body) && body.Other[0].ContentID == "" {
+		body.Other[0].ContentID = sipsyntax.ContentID(c.header.Get("Content-ID"))
+	}
+	if err := h.openParts(body.Other); err != nil {
+		// Within authorisation, clause 7.3.3 has one warning for both kinds of failure.
+		if failure, ok := errors.AsType[*Failure](err); ok && slices.ContainsFunc(body.Other, ofType(typeMIKEY)) {
+			failure.Warning = mcptt.WarnCannotDecrypt
+		}
+		return err
+	}
+	for i, p := range body.Other {
+		if c.register && p.Type == mime.TypeSIP {
+			if err := h.openRegister(&body.Other[i]); err != nil {
+				return err
+			}
+		}
+	}
+	body.Other = slices.DeleteFunc(body.Other, func(p mime.Part) bool { return p.Type == typeSigned || p.Type == typeMIKEY })
+	var err error
+	*c.body, err = reread(body, h.Limits)
+	return err
+}
+
+// openParts changes parts in place. It checks what the switches do not demand, too, if it is there.
+func (h Hop) openParts(parts []mime.Part) error {
+	signed := slices.ContainsFunc(parts, ofType(typeSigned))
+	switch {
+	case !signed && !slices.ContainsFunc(parts, isXML):
+		return nil
+	case !h.hasKey() && h.Confidentiality:
+		return undecryptable("the sender has no key")
+	case !h.hasKey() && h.Integrity:
+		return unverified("the sender has no key")
+	case !h.hasKey():
+		return nil
+	}
+	if signed || h.Integrity {
+		if err := verify(h.Key, parts); err != nil {
+			return err
+		}
+	}
+	return newCrypter(h).decryptParts(parts)
+}
+
+func (h Hop) openRegister(p *mime.Part) error {
+	inner, err := innerRegister(*p, h.Limits)
+	if inner == nil {
+		return err
+	}
+	if inner.Fault != nil {
+		return errors.New("the REGISTER within: " + inner.Fault.Cause)
+	}
+	if err := h.open(content{header: &inner.Header, body: &inner.Body}); err != nil {
+		return err
+	}
+	p.Content = string(inner.Bytes())
+	return nil
+}
