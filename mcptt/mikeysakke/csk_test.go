@@ -162,7 +162,7 @@ func TestNoKeyIsPrintedOrEncoded(t *testing.T) {
 		slog.New(slog.NewJSONHandler(&shown, nil)).Info("", "v", v)
 	}
 	require.Contains(t, shown.String(), "[secret]")
-	listed := fmt.Sprint(secret)
+	listed := fmt.Sprintf("%d", secret)
 	for _, form := range []string{string(secret), hex.EncodeToString(secret), base64.StdEncoding.EncodeToString(secret[:15]), listed[1 : len(listed)-1]} {
 		require.NotContains(t, shown.String(), form)
 	}

@@ -24,22 +24,27 @@ func Open[M mcptt.Message](hop Hop, m M) (M, error) {
 		*c.body, *c.fault = mime.Body{}, &mcptt.Fault{Status: mcptt.StatusServerInternalError, Cause: "the body could not be verified"}
 		return out, errors.New("xmlsec: the message was not read with xmlsec.Limits")
 	}
+	if *c.fault == nil {
+		hop.Limits.Verbatim = false
+		*c.fault, err = faultOf(hop.open(c))
+	}
 	if *c.fault != nil {
 		*c.body = mime.Body{}
-		return out, nil
 	}
-	hop.Limits.Verbatim = false
-	if err = hop.open(c); err == nil {
-		return out, nil
+	return out, err
+}
+
+// faultOf gives a malformed body the status that mcptt.Parse would. Only a *Failure stays an error.
+func faultOf(cause error) (*mcptt.Fault, error) {
+	switch failure, failed := errors.AsType[*Failure](cause); {
+	case cause == nil:
+		return nil, nil
+	case failed:
+		return &mcptt.Fault{Status: mcptt.StatusForbidden, Cause: failure.Cause}, failure
+	case errors.Is(cause, mime.ErrTooLarge):
+		return &mcptt.Fault{Status: mcptt.StatusRequestEntityTooLarge, Cause: cause.Error()}, nil
 	}
-	*c.body = mime.Body{}
-	failure, failed := errors.AsType[*Failure](err)
-	if !failed {
-		*c.fault = fault(err)
-		return out, nil
-	}
-	*c.fault = &mcptt.Fault{Status: mcptt.StatusForbidden, Cause: failure.Cause}
-	return out, failure
+	return &mcptt.Fault{Status: mcptt.StatusBadRequest, Cause: cause.Error()}, nil
 }
 
 func (h Hop) open(c content) error {

@@ -62,14 +62,6 @@ func reread(b mime.Body, limits mime.Limits) (mime.Body, error) {
 	return out, nil
 }
 
-// fault gives a body's error the status that mcptt.Parse would.
-func fault(err error) *mcptt.Fault {
-	if errors.Is(err, mime.ErrTooLarge) {
-		return &mcptt.Fault{Status: mcptt.StatusRequestEntityTooLarge, Cause: err.Error()}
-	}
-	return &mcptt.Fault{Status: mcptt.StatusBadRequest, Cause: err.Error()}
-}
-
 // WithUpload returns a copy of an authorising REGISTER or PUBLISH that carries a CSK's I_MESSAGE.
 func WithUpload(req *mcptt.Request, message []byte) *mcptt.Request {
 	out := *req
