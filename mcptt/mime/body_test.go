@@ -133,7 +133,7 @@ func TestLimits(t *testing.T) {
 	} {
 		_, err := Decode(string(c.contentType), c.content, c.enough)
 		assert.NoError(t, err, c.content)
-		_, err = Decode(string(c.contentType), c.content, Limits{c.enough.Parts - 1, c.enough.Depth - 1, c.enough.Entries - 1})
+		_, err = Decode(string(c.contentType), c.content, Limits{Parts: c.enough.Parts - 1, Depth: c.enough.Depth - 1, Entries: c.enough.Entries - 1})
 		assert.ErrorIs(t, err, ErrTooLarge, c.content)
 	}
 	assert.Len(t, decoded(t, TypeResourceList, listDoc(strings.Repeat(`<entry uri="sip:a@b"/>`, 10_000))).List.Entries, 10_000)
