@@ -53,7 +53,7 @@ func TestAGroupCall(t *testing.T) {
 			a.letGo()
 			w.pass(tail)
 			b.isHeardBy(a, third)
-			third.Path.Release()
+			third.Release()
 			b.isHeardBy(a)
 			w.pass(4 * time.Second) // T1
 			a.wasTold("granted", "taken sip:2", "idle")
@@ -63,9 +63,9 @@ func TestAGroupCall(t *testing.T) {
 			w.pass(30 * time.Second)
 			assert.Equal(t, []mcptt.Control{{Kind: mcptt.ControlInactivity, Call: call.ID}}, server.controls)
 
-			a.Path.Release()
-			b.Path.Release()
-			b.Path.Release()
+			a.Release()
+			b.Release()
+			b.Release()
 			assert.ErrorIs(t, a.RequestFloor(mediatest.Carried, 0), media.ErrNoCall)
 			for _, m := range w.machines {
 				assert.Empty(t, m.open)

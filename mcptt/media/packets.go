@@ -168,7 +168,8 @@ func (s *Switch) pack(p *packet, aligned bool) []byte {
 	if len(*datagram) > 0 {
 		return *datagram
 	}
-	b, ok := append(*datagram, p.header...), true
+	var ok bool
+	b := append(*datagram, p.header...)
 	b[0] &^= rtpPadding
 	if aligned == p.aligned || !s.amr {
 		b = append(b, p.payload...)
