@@ -79,6 +79,15 @@ func TestAChangeMadeDuringAnInterruptionIsTakenOver(t *testing.T) {
 	p.subscribed(p.round(register)).lists(fire).tells()
 }
 
+func TestAGroupThatIsBeingLeftIsNotAskedForAgain(t *testing.T) {
+	p := onAir(t, patrol)
+	refresh := p.wait(groupsTimer)
+	p.answer(p.do(leave(patrol)), 200)
+	p.answer(refresh, 503)
+	p.groups = p.wait(groupsTimer).out().Leg
+	p.notified("").sends("200").reports("deaffiliated patrol")
+}
+
 func TestSignsOfALostLogOn(t *testing.T) {
 	for name, sign := range map[string]func(*radio) result{
 		"a call":      func(p *radio) result { return p.answer(p.do(client.PrivateCall{To: bob}), 404, warning(141)) },

@@ -203,7 +203,9 @@ func (w *watch) askAgain() {
 	}
 	var wishes []wish
 	for _, e := range w.Entries {
-		wishes = append(wishes, wish{item: e.item, Add: true})
+		if _, changing := find(w.Publication.Wishes, e.item); !changing {
+			wishes = append(wishes, wish{item: e.item, Add: true})
+		}
 	}
 	w.requeue(wishes)
 	w.Entries, w.ETag, w.RenewAt = nil, "", time.Time{}
