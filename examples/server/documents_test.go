@@ -2,12 +2,15 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -244,4 +247,33 @@ func TestReloadReplacesTheServiceConfiguration(t *testing.T) {
 	c.Send(s.addr, c.Invite("full", "auto"))
 	c.Answer("INVITE", 200)
 	c.Answer("BYE", 200)
+}
+
+// The ledger is longer than one page, and the servers start together.
+func TestLargeDeploymentOnSeveralServers(t *testing.T) {
+	t.Parallel()
+	addr := testenv.StartRedis(t).Addr
+	var writes atomic.Int64
+	provision := func(users int) {
+		deployment := new(config.Deployment)
+		for i := range users {
+			deployment.Users = append(deployment.Users, config.User{ID: mcptt.UserID(fmt.Sprintf("sip:%d@example.org", i)), AnswerMode: mcptt.AnswerAuto})
+		}
+		var servers sync.WaitGroup
+		for range 3 {
+			client, err := redisClient(addr)
+			require.NoError(t, err)
+			defer client.Close()
+			servers.Go(func() {
+				assert.NoError(t, redisLedger{client, sharedStore(client)}.advance(t.Context(), deployment, func(_ context.Context, before, after []mcptt.Record) error {
+					writes.Add(int64(max(len(after)-len(before), len(before)-len(after))))
+					return nil
+				}))
+			})
+		}
+		servers.Wait()
+	}
+	provision(3 * ledgerBatch)
+	provision(0)
+	assert.EqualValues(t, 6*ledgerBatch, writes.Load(), "each record is given once and taken once")
 }

@@ -142,17 +142,22 @@ func (l redisLedger) advance(ctx context.Context, next *config.Deployment, provi
 // read returns the records by their digests.
 func (l redisLedger) read(ctx context.Context) (noted map[string]mcptt.Record, whole bool, err error) {
 	noted = map[string]mcptt.Record{}
-	scan := l.client.HScan(ctx, ledgerKey, 0, "", ledgerBatch).Iterator()
-	for scan.Next(ctx) {
-		if field := scan.Val(); !scan.Next(ctx) {
-			break
-		} else if field == wholeField {
-			whole = true
-		} else if noted[field], err = decodeEntry(scan.Val()); err != nil {
+	for cursor := uint64(0); ; {
+		var page []string
+		if page, cursor, err = l.client.HScan(ctx, ledgerKey, cursor, "", ledgerBatch).Result(); err != nil {
 			return nil, false, err
 		}
+		for pair := range slices.Chunk(page, 2) {
+			if pair[0] == wholeField {
+				whole = true
+			} else if noted[pair[0]], err = decodeEntry(pair[1]); err != nil {
+				return nil, false, err
+			}
+		}
+		if cursor == 0 {
+			return noted, whole, nil
+		}
 	}
-	return noted, whole, scan.Err()
 }
 
 // write forgets before it notes, so that the ledger never has two records with one key.

@@ -53,11 +53,11 @@ func next[T any](t *testing.T, from <-chan T) (value T) {
 	return value
 }
 
-func (h *handset) becomes(state UplinkState) error {
+func (h *handset) becomes(state UplinkState) UplinkChange {
 	h.t.Helper()
 	change := next(h.t, h.changes)
 	require.Equal(h.t, state, change.State)
-	return change.Cause
+	return change
 }
 
 func (h *handset) notice(kind mcptt.NoticeKind) mcptt.Notice {
@@ -111,7 +111,7 @@ func TestUplinkIsDialledAgain(t *testing.T) {
 	h.do(callAuto)
 	first := core.Answer("INVITE", 180)
 	core.HangUp()
-	assert.Error(t, h.becomes(Lost))
+	assert.Error(t, h.becomes(Lost).Cause)
 	assert.EqualValues(t, 503, h.notice(mcptt.NoticeFailed).Status, "no response can come")
 	h.becomes(Restored)
 
@@ -139,7 +139,7 @@ func TestUplinkThatCannotBeMade(t *testing.T) {
 	t.Parallel()
 	core := rawsip.At(t, "127.0.0.1", "TLS", rawsip.TLS(t))
 	h := dialled(t, Uplink{Core: "tls:" + core.Addr.String()})
-	assert.ErrorContains(t, h.becomes(Lost), "certificate")
+	assert.ErrorContains(t, h.becomes(Lost).Cause, "certificate")
 	h.do(callAuto)
 	assert.EqualValues(t, 503, h.notice(mcptt.NoticeFailed).Status)
 	assert.Empty(t, h.changes, "an outage is reported once")
@@ -168,5 +168,5 @@ func TestUplinkEndsWhenPingsAreNoLongerAnswered(t *testing.T) {
 	assert.Equal(t, "\r\n\r\n\r\n\r\n\r\n\r\n", string(pings))
 	_, err = conn.Write([]byte("\r\n"))
 	require.NoError(t, err)
-	assert.ErrorContains(t, h.becomes(Lost), "no longer answers")
+	assert.ErrorContains(t, h.becomes(Lost).Cause, "no longer answers")
 }
