@@ -3,12 +3,14 @@ package main
 import (
 	"io"
 	"net/netip"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/engines/internal/testrig/rawsip"
+	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
 func (s *server) radio(name string) rawsip.Radio {
@@ -25,6 +27,20 @@ func TestTrialNeedsNoFiles(t *testing.T) {
 	require.Equal(t, "200 REGISTER", full.Ask(full.Register("sesame-full", 600)).Name)
 	require.Equal(t, "200 PUBLISH", auto.Ask(auto.Settings("sesame-auto")).Name)
 	full.Call(auto, "auto")
+}
+
+func TestDrainDoesNotWaitForASubscription(t *testing.T) {
+	t.Parallel()
+	s := startServer(t, "-core", "127.0.0.1:0", "-drain", "1h")
+	auto := s.radio("auto")
+	auto.Ask(auto.Settings("sesame-auto"))
+	subscribe := auto.Request("SUBSCRIBE", "auto")
+	subscribe.Header = append(subscribe.Header, rawsip.Fields("Event", "poc-settings", "Expires", "4294967295", "Contact", "<"+auto.URI()+">")...)
+	subscribe.Body.Info = &mime.Info{RequestURI: rawsip.User("auto")}
+	require.Equal(t, "200 SUBSCRIBE", auto.Ask(subscribe).Name)
+	auto.Answer("NOTIFY", 200)
+	s.signal(syscall.SIGTERM)
+	s.succeeds()
 }
 
 func TestSampleTokensOpenNoOtherDeployment(t *testing.T) {

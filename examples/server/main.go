@@ -163,7 +163,8 @@ func drain(host *sipgohost.Host, server *node.Node, o *options, log *slog.Logger
 		if o.redis != "" {
 			held.Calls = 0 // they are in Redis, for the other servers
 		}
-		if held == (node.Stats{}) && wire.Pending == 0 && wire.Queued == 0 {
+		// Subscriptions last as long as a log-on, and their clients make them again.
+		if held.Calls+held.Unanswered+held.Backlog == 0 && wire.Pending == 0 && wire.Queued == 0 {
 			log.Info("drained")
 			return
 		}
