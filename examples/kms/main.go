@@ -19,8 +19,8 @@ import (
 
 const usage = `usage: kms [-config DIR] [-days N] OUT
 
-OUT is a new folder, which only you can read. Give the server kms.json, server.json and spk-blocks,
-and each radio kms.json and its own file in users.
+OUT is a new folder, which only you can read. Give the server all of it but users, and each
+radio kms.json and its own file in users.
 `
 
 const mostDays = 3660

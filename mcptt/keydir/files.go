@@ -6,6 +6,7 @@
 //	kms.json          public: the KMS's certificate, and the identities that sign and receive keys
 //	server.json       the server's own keys, the key that wraps CSKs, and the SPK
 //	spk-blocks        how many blocks of SRTCP indexes have been used under the SPK
+//	csk-blocks/       the same for the server's side of the CSKs, in one file for each user
 //	users/NAME.json   one user's keys, and an I_MESSAGE with the GMK of each of their groups
 //
 // A radio needs only kms.json and its user's file. The KMS's master secrets are not kept.
@@ -31,6 +32,7 @@ const (
 	publicName  = "kms.json"
 	serverName  = "server.json"
 	counterName = "spk-blocks"
+	cskCounters = "csk-blocks"
 	usersName   = "users"
 )
 
@@ -70,9 +72,15 @@ type userFile struct {
 	GroupKeys [][]byte `json:"group_keys"`
 }
 
-// userName escapes all but lower-case letters, digits and a few marks, so that no identity leaves the
+func userName(user mcptt.UserID) string { return filepath.Join(usersName, escaped(user)+".json") }
+
+func cskCounterName(user mcptt.UserID) string {
+	return filepath.Join(cskCounters, escaped(user)+".count")
+}
+
+// escaped keeps only lower-case letters, digits and a few marks, so that no identity leaves the
 // folder, and no two meet on a file system that ignores case.
-func userName(user mcptt.UserID) string {
+func escaped(user mcptt.UserID) string {
 	var name strings.Builder
 	for _, c := range []byte(strings.TrimPrefix(user.Key(), "sip:")) {
 		if 'a' <= c && c <= 'z' || '0' <= c && c <= '9' || strings.IndexByte("@.-_+", c) >= 0 {
@@ -81,7 +89,7 @@ func userName(user mcptt.UserID) string {
 			fmt.Fprintf(&name, "%%%02X", c)
 		}
 	}
-	return filepath.Join(usersName, name.String()+".json")
+	return name.String()
 }
 
 func writeFile(path string, content []byte) error {

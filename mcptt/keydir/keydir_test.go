@@ -61,12 +61,15 @@ func TestAFolder(t *testing.T) {
 			require.Zero(t, must(entry.Info()).Mode().Perm()&0o077, name)
 			return err
 		}))
-		require.Equal(t, []string{".", "kms.json", "server.json", "spk-blocks", "users", "users/alice@example.org.json", "users/bob@example.org.json"}, names)
+		require.Equal(t, []string{
+			".", "csk-blocks", "csk-blocks/alice@example.org.count", "csk-blocks/bob@example.org.count",
+			"kms.json", "server.json", "spk-blocks", "users", "users/alice@example.org.json", "users/bob@example.org.json",
+		}, names)
 		require.ErrorIs(t, Write(ctx, dir, plan()), fs.ErrExist)
 		require.DirExists(t, filepath.Join(dir, usersName))
 	})
 
-	t.Run("protects a log-on, and then floor control on another server", func(t *testing.T) {
+	t.Run("protects a log-on, and floor control before and after the server restarts", func(t *testing.T) {
 		const device = "sip:alice@ims.example.org"
 		csk := must(a.Keys.NewCSK(alice))
 		publish := &mcptt.Request{Method: mcptt.MethodPublish, URI: "sip:pf@example.org", Body: mime.Body{Info: &mime.Info{AccessToken: "sesame"}}}
@@ -78,9 +81,12 @@ func TestAFolder(t *testing.T) {
 		uploaded := must(server.Keys.OpenCSK(ctx, xmlsec.Upload(req), mcptt.KeyExpectation{Recipient: server.Identity, AnySigner: true, Use: device}))
 		require.EqualValues(t, "sesame", must(xmlsec.Open(xmlsec.ClientHop(mcptt.Protection{}, uploaded), req)).Body.Info.AccessToken)
 
-		stored := must(must(LoadServer(ctx, dir, later)).Wrapper.Unwrap(must(server.Wrapper.Wrap(uploaded, device)), alice, device))
-		carries(t, must(mediasec.NewControl(csk, mediasec.LowerHalf, new(mediasec.MemoryCounter))),
-			must(mediasec.NewControl(stored, mediasec.UpperHalf, new(mediasec.MemoryCounter))), []byte("\x80\xcc\x00\x02\x00\x00\x00\x07MCPT"))
+		wrapped := must(server.Wrapper.Wrap(uploaded, device))
+		client := must(mediasec.NewControl(csk, mediasec.LowerHalf, new(mediasec.MemoryCounter)))
+		for _, s := range []*Server{server, must(LoadServer(ctx, dir, later))} {
+			control := must(mediasec.NewControl(must(s.Wrapper.Unwrap(wrapped, alice, device)), mediasec.UpperHalf, s.CSKCounter(alice)))
+			carries(t, control, client, []byte("\x80\xcc\x00\x02\x00\x00\x00\x07MCPT")) // the client would refuse a repeated index
+		}
 	})
 
 	t.Run("protects calls", func(t *testing.T) {

@@ -27,6 +27,14 @@ type Server struct {
 	SPKCounter mediasec.Counter
 	// Until is when the keys run out.
 	Until time.Time
+
+	dir string
+}
+
+// CSKCounter returns the Counter for the server's end of all of a user's CSKs. It is this folder's, so
+// servers on several machines need a shared Counter instead.
+func (s *Server) CSKCounter(user mcptt.UserID) mediasec.Counter {
+	return fileCounter(filepath.Join(s.dir, cskCounterName(user)))
 }
 
 // User is what a radio takes from a folder.
@@ -59,6 +67,7 @@ func loadServer(ctx context.Context, dir string, clock mcptt.Clock) (s *Server, 
 		return nil, errors.New("the SPK is malformed")
 	}
 	s = &Server{
+		dir:        dir,
 		Identity:   public.Server,
 		SPK:        mcptt.HopKey{ID: file.SPKID, User: public.Server, Key: mcptt.NewSecret(file.SPK), Rand: file.SPKRand},
 		SPKCounter: fileCounter(filepath.Join(dir, counterName)),

@@ -83,7 +83,8 @@ func write(ctx context.Context, dir string, plan Plan) (err error) {
 	i.first, i.last = domain.Period(start), domain.Period(plan.Until)
 	c := i.kms.Certificate()
 	public := publicFile{header{version}, c.URI, int64(c.KeyPeriod / time.Second), c.EncryptionKey, c.AuthenticationKey, plan.Server, plan.GroupServer}
-	if err := errors.Join(writeJSON(filepath.Join(dir, publicName), public), i.writeServer(dir), os.Mkdir(filepath.Join(dir, usersName), 0o700)); err != nil {
+	if err := errors.Join(writeJSON(filepath.Join(dir, publicName), public), i.writeServer(dir),
+		os.Mkdir(filepath.Join(dir, usersName), 0o700), os.Mkdir(filepath.Join(dir, cskCounters), 0o700)); err != nil {
 		return err
 	}
 	return i.writeUsers(ctx, dir)
@@ -126,7 +127,7 @@ func (i issuer) writeUsers(ctx context.Context, dir string) error {
 			}
 			file.GroupKeys = append(file.GroupKeys, message)
 		}
-		if err := writeJSON(filepath.Join(dir, userName(user)), file); err != nil {
+		if err := errors.Join(writeJSON(filepath.Join(dir, userName(user)), file), writeFile(filepath.Join(dir, cskCounterName(user)), nil)); err != nil {
 			return err
 		}
 	}

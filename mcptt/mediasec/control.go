@@ -25,13 +25,15 @@ const (
 )
 
 // Counter numbers the blocks of indexes that one end has taken under one key. It must last as long as
-// any copy of the key does, and be shared by every process that sends from that end.
+// any copy of the key does, the peer's included, and be shared by every process that sends from that
+// end. Several keys may share one.
 type Counter interface {
 	// Next returns a number, from 1 up, that it has never returned before, as Redis's INCR does.
 	Next() (uint64, error)
 }
 
-// MemoryCounter is the Counter for a key that ends with this process. Its zero value is ready.
+// MemoryCounter is a client's Counter, for a CSK that it made and never stores. It will not do for a
+// server, which may be sent the same CSK again after a restart. Its zero value is ready.
 type MemoryCounter struct{ last atomic.Uint64 }
 
 // Next never fails.
