@@ -27,6 +27,7 @@ var profileRights = []mcptt.Right{
 	mcptt.AllowEmergencyAlert, mcptt.AllowCancelEmergencyAlert, mcptt.AllowCallTransfer, mcptt.AllowCallTransferToAnyUser,
 	mcptt.AllowCallForwarding, mcptt.AllowManualForwarding, mcptt.AllowAliasTakeOver,
 	mcptt.AllowRemoteAmbientListening, mcptt.AllowLocalAmbientListening,
+	mcptt.AllowWatchAffiliations, mcptt.AllowAffiliateOthers, mcptt.AllowWatchAliases,
 }
 
 const notServed = "that procedure is not served"
@@ -38,8 +39,7 @@ func profileRightTerms() (rights []*term) {
 	}
 	return slices.Concat(rights,
 		ns.unhonoured(notServed, unlessFalse,
-			"allow-regroup", "allow-request-affiliated-groups", "allow-request-to-affiliate-other-users",
-			"allow-recommend-to-affiliate-other-users", "allow-query-functional-alias-other-user",
+			"allow-regroup", "allow-recommend-to-affiliate-other-users",
 			"allow-request-private-call-call-back", "allow-cancel-private-call-call-back",
 			"allow-request-remote-init-private-call", "allow-request-remote-init-group-call",
 			"allow-adhoc-group-call", "allow-adhoc-group-call-participation", "allow-to-modify-adhoc-group-call-participants-info"),
