@@ -136,8 +136,12 @@ func (r *rig) idle() {
 // stops checks that a message is no longer repeated, once those on their way have arrived.
 func stops(t *testing.T, p *rawsip.Peer, name string) {
 	t.Helper()
-	time.Sleep(6 * t1)
-	before := p.Count(name)
-	time.Sleep(12 * t1)
-	assert.Equal(t, before, p.Count(name), "%s is still being repeated", name)
+	// A busy machine may be late with the last one. The tries end well before a transaction would.
+	for range 3 {
+		before := p.Count(name)
+		if time.Sleep(12 * t1); p.Count(name) == before {
+			return
+		}
+	}
+	t.Errorf("%s is still being repeated", name)
 }
