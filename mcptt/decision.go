@@ -89,7 +89,7 @@ type Outgoing struct {
 	// Response answers the event's request if leg and method match, and otherwise the
 	// request with that method which is still unanswered on the leg.
 	Response *Response
-	// Control goes to the media plane, for the client at the end of the leg.
+	// Control goes to the media plane, for the other end of the leg. A host may drop a client's.
 	Control *Control
 	// ToUser marks a request that opens a leg to a user's client. It must go to the SIP core,
 	// never straight to another MCPTT function, whatever its URI.

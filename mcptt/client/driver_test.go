@@ -203,6 +203,9 @@ func transcript(d mcptt.Decision) string {
 }
 
 func wireOf(out mcptt.Outgoing) []byte {
+	if out.Control != nil {
+		return fmt.Append(nil, *out.Control)
+	}
 	if out.Request != nil {
 		return out.Request.Bytes()
 	}
@@ -352,11 +355,21 @@ func (r result) sends(want ...string) result {
 	for _, out := range r.Send {
 		if out.Request != nil {
 			got = append(got, string(out.Request.Method))
-		} else {
+		} else if out.Response != nil {
 			got = append(got, fmt.Sprint(int(out.Response.Status)))
 		}
 	}
 	require.Equal(r.t, want, got, r.Reason)
+	return r
+}
+
+// replies checks the acknowledgement, which goes last.
+func (r result) replies(want mcptt.ControlReply) result {
+	r.t.Helper()
+	out := r.Send[len(r.Send)-1]
+	require.Equal(r.t, mcptt.ControlAcknowledge, out.Control.Kind)
+	require.Equal(r.t, want, out.Control.Reply)
+	require.Equal(r.t, out.Leg, out.Control.Leg)
 	return r
 }
 

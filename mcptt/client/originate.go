@@ -121,10 +121,10 @@ func (r *run) admitOwn(c *call) error {
 	if err := r.stopBeingListenedTo(mime.CallByListenedTo); err != nil {
 		return err
 	}
-	if c.PreEstablished && !r.s.Session.open() {
+	if c.PreEstablished && r.s.Session == nil {
 		return impossible("no pre-established session is open")
 	}
-	c.PreEstablished = c.PreEstablished && !r.justWithdrew()
+	c.PreEstablished = c.PreEstablished && r.s.Session.open() && !r.justWithdrew()
 	c.ID, c.Phase, c.Outgoing = r.s.newLeg(), Calling, true
 	r.s.Calls = append(r.s.Calls, c)
 	return nil

@@ -63,7 +63,15 @@ func (r *run) onCallConfirmed(c *call, req *mcptt.Request) error {
 }
 
 // referLeave leaves a call and keeps the session (11.1.3.1.2.1, second-hand).
-func (r *run) referLeave(call mcptt.SessionID, info *mime.Info) {
+func (r *run) referLeave(call mcptt.SessionID, info *mime.Info) { r.sendLeave(call, engine.Left, info) }
+
+// referOnDemand repeats the refusal of a connect message in SIP, since not every media plane carries
+// acknowledgements. Its reason makes our server deliver the call on demand.
+func (r *run) referOnDemand(call mcptt.SessionID, info *mime.Info) {
+	r.sendLeave(call, engine.Lost, info)
+}
+
+func (r *run) sendLeave(call mcptt.SessionID, why engine.Parting, info *mime.Info) {
 	q := request{Leg: r.s.newLeg(), Purpose: toLeave}
 	if call == "" {
 		q.Purpose = toWithdraw
@@ -73,7 +81,7 @@ func (r *run) referLeave(call mcptt.SessionID, info *mime.Info) {
 		mcptt.Field{Name: "Contact", Value: r.env.contact()},
 		referTo(string(cmp.Or(call, s.Identity))+";method=BYE"), noReferSub, supportsNoReferSub, s.dialogField(),
 	)}
-	req.Body.Info = info
+	req.Header, req.Body.Info = append(req.Header, why.Header()...), info
 	r.rememberEnded(pastCall{Session: call})
 	r.sendRequest(q, req)
 }

@@ -52,6 +52,24 @@ func (r *run) endSession(n mcptt.Notice) error {
 	return nil
 }
 
+// renewSession sets up a new session in place of one that cannot be used any more. A call that
+// was being placed over it goes on demand.
+func (r *run) renewSession(n mcptt.Notice) error {
+	s, d := r.s.Session, r.Decision
+	if c := r.s.sessionCall(); c != nil && c.Phase == Calling {
+		if err := r.moveToOwnDialog(c); err != nil {
+			return err
+		}
+	}
+	if err := r.endSession(n); err != nil || r.s.LoggedOff {
+		return err
+	}
+	noFloor := s.FloorOffer == nil
+	err := r.openSession(OpenSession{Talk: s.Talk && !noFloor, NoFloorControl: noFloor})
+	r.Decision.Action, r.Decision.Clause, r.Decision.Step, r.Decision.Leg = d.Action, d.Clause, d.Step, d.Leg
+	return err
+}
+
 func (r *run) dropSession(n mcptt.Notice) {
 	s := r.s.Session
 	r.keepUntilClosed(s.Leg)

@@ -242,3 +242,15 @@ func TestTheOfferOfFloorControlGivesWayToACall(t *testing.T) {
 	p.gets(session, invite(privateFrom(bob), withoutFloor().WithDirection(mime.SendOnly))).sends("200")
 	p.gets(session, ack).sends()
 }
+
+func TestEachConnectIsAcknowledged(t *testing.T) {
+	p, session := withSession(t)
+	p.auto().control(connectBob).replies(mcptt.ReplyAccepted)
+	p.control(connectBob).replies(mcptt.ReplyAccepted)
+	p.control(mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "2"}).replies(mcptt.ReplyNotAccepted)
+	require.Empty(t, p.control(mcptt.Control{Kind: mcptt.ControlDisconnect, Session: callID}).Send)
+	require.Empty(t, p.control(mcptt.Control{Kind: mcptt.ControlAcknowledge, Session: callID}).Send)
+
+	p.gets(session, invite(privateFrom(carol), speech(), "Answer-Mode: Manual"))
+	p.control(mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "3", Caller: bob}).replies(mcptt.ReplyBusy)
+}

@@ -18,7 +18,6 @@ func TestSessionOpensAndCloses(t *testing.T) {
 	r := p.do(client.OpenSession{}).sends("INVITE")
 	require.Equal(t, "application/sdp", r.request().Body.ContentType())
 	p.cannot(client.OpenSession{})
-	p.cannot(referBob)
 	p.control(connect).sends()
 	require.EqualValues(t, sessionID, p.hears(r.Leg, sessionOK()).tells("session-opened").Notices[0].Session)
 	require.Equal(t, mime.Inactive, p.media.legs[r.Leg].Local.Direction())

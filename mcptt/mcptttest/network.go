@@ -16,6 +16,8 @@ import (
 // Network joins the servers of its systems and their users' clients. Messages cross it as wire
 // bytes, in order and in no time; it plays the SIP core, which asserts each client's identity.
 // It leaves out the transaction layer: retransmissions, 100 Trying, and the ACK of a refusal.
+// As the media plane it carries controls, and reports those that get no acknowledgement in six
+// seconds. An acknowledgement that accepts is left out of the trace.
 //
 // A Network is for one goroutine. Its methods return when no message is left on the way.
 type Network struct {
@@ -33,6 +35,7 @@ type Network struct {
 	lanes map[mcptt.SIPCallID][2]string
 
 	queue, held    []*Hop
+	awaited        []awaited
 	trace          Trace
 	branches, made int
 	err            error
@@ -100,7 +103,10 @@ func (n *Network) Operate(system *System, act func(context.Context, *node.Node) 
 // receive gives a party a message. A node's Result would hold the messages of the other calls
 // that the message has changed, so it is taken from Observe, where each call has its own.
 func (p *party) receive(m mcptt.Message, from node.Side) (node.Result, error) {
-	result, err := p.receiver.Receive(context.Background(), m, from)
+	return p.firstObserved(p.receiver.Receive(context.Background(), m, from))
+}
+
+func (p *party) firstObserved(result node.Result, err error) (node.Result, error) {
 	if len(p.observed) > 0 {
 		result, p.observed = p.observed[0], p.observed[1:]
 	}
@@ -135,6 +141,10 @@ func (n *Network) Advance(d time.Duration) {
 	end := n.clock.Now().Add(d)
 	for {
 		next, at := n.nextTick()
+		if len(n.awaited) > 0 && !n.awaited[0].due.After(end) && (next == nil || !n.awaited[0].due.After(at)) {
+			n.giveUpOldest()
+			continue
+		}
 		if next == nil || at.After(end) {
 			n.clock.Advance(end.Sub(n.clock.Now()))
 			return
@@ -224,6 +234,9 @@ func (n *Network) carryOut(from *party, lane string, result node.Result) {
 			}
 		}
 		hop.to = n.destination(from, out)
+		if out.Control != nil && from.phone == nil && out.Control.Kind != mcptt.ControlSpeaker {
+			n.await(hop)
+		}
 		fate := Deliver
 		if n.Intercept != nil {
 			fate = n.Intercept(hop)
@@ -297,7 +310,7 @@ func (n *Network) deliver(hop *Hop) {
 	var err error
 	entry := Entry{From: hop.From, Control: hop.Control, Cause: hop.Cause}
 	if hop.to.observed = nil; hop.Control != nil {
-		result, err = hop.to.phone.client.ReceiveControl(context.Background(), hop.out.SIPCallID, *hop.Control)
+		result, err = n.deliverControl(hop)
 	} else if entry.Message, err = mcptt.Parse(hop.Message.AppendTo(nil)); err == nil {
 		result, err = hop.to.receive(entry.Message, hop.side())
 	}
@@ -305,7 +318,9 @@ func (n *Network) deliver(hop *Hop) {
 		n.fail(fmt.Errorf("%s from %s: %w", entry.label(), hop.From, err))
 	}
 	entry.To = n.laneOf(hop, result.Role)
-	n.note(entry)
+	if hop.Control == nil || hop.Control.Reply != mcptt.ReplyAccepted {
+		n.note(entry)
+	}
 	n.carryOut(hop.to, entry.To, result)
 	n.carryOutObserved(hop.to)
 }

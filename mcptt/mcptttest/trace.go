@@ -130,6 +130,7 @@ func (w *words) flag(name string, f mime.Flag) {
 func (e Entry) details() words {
 	var w words
 	if c := e.Control; c != nil {
+		w.add(c.Reply != "", "%s", c.Reply)
 		w.add(c.Status != 0, "%d", c.Status)
 		w.add(c.Warning != 0, "warning %d", int(c.Warning))
 		w.add(c.Release != "", "%s", c.Release)

@@ -53,10 +53,11 @@ func (c *Client) Receive(ctx context.Context, m mcptt.Message, from Side) (Resul
 }
 
 // ReceiveControl takes what the media plane reports for the pre-established session with this Call-ID.
+// Without one, it is for the leg that the control names. The Result holds the acknowledgement of a connect message.
 func (c *Client) ReceiveControl(ctx context.Context, session mcptt.SIPCallID, control mcptt.Control) (Result, error) {
 	return c.n.takeTurn(ctx, clientID, func(t *turn) error {
 		for leg, d := range t.before.dialogs.All() {
-			if d.CallID == string(session) {
+			if d.CallID == string(session) || session == "" && leg == control.Leg {
 				return t.step(mcptt.Event{Leg: leg, Control: &control})
 			}
 		}

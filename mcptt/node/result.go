@@ -40,7 +40,8 @@ func (r *Result) matters() bool {
 type Outbound struct {
 	// Message is complete, but for a request's Via. Its header belongs to the host.
 	Message mcptt.Message
-	// Control goes through the media plane to a client: see [Client.ReceiveControl].
+	// Control goes to the media plane, at the Call and Leg that it names: a server's to a client
+	// ([Client.ReceiveControl]), and a client's acknowledgement back ([Node.ReceiveControl]).
 	Control *mcptt.Control
 	// To says which way it goes. For a response it is where the request came from.
 	To Side

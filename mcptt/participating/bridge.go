@@ -52,6 +52,10 @@ type callDetails struct {
 	AnswerState mcptt.AnswerState `json:"answer_state,omitempty"`
 	// Connected says that the client was told of the call by the media plane.
 	Connected bool `json:"connected,omitempty"`
+	// Offer is what would bring the call on demand. It is kept until the client accepts the connect message.
+	Offer *engine.Kept[*mcptt.Request] `json:"offer,omitempty"`
+	// Unasked says that the connect message is all that the client hears of the call.
+	Unasked bool `json:"unasked,omitempty"`
 }
 
 // peer is the other user of a private call.
@@ -208,7 +212,16 @@ func (s *state) callRefused(r *engine.Run, resp *mcptt.Response) {
 
 func (s *state) calleeRefused(r *engine.Run, resp *mcptt.Response) {
 	r.At(s.Call.Clause, "failure")
-	s.Network.Refuse(r, fromClient(r, resp))
+	switch {
+	case s.Network.State == engine.Invited:
+		s.Network.Refuse(r, fromClient(r, resp))
+	case engine.Unreachable(resp):
+		s.Network.Part(r, engine.Lost, nil)
+	case resp.Header.HasWarning(mcptt.WarnKeyAuthenticationFailed):
+		s.Network.HangUp(r, &mime.Info{ReleaseReason: mime.KeyAuthenticationFailed})
+	default:
+		s.Network.HangUp(r, nil)
+	}
 	s.endCall(r)
 }
 

@@ -175,6 +175,8 @@ func (s *state) serve(r *engine.Run, ev mcptt.Event) error {
 		return s.originate(r, ev.Request)
 	case leg == mcptt.NewLeg && ev.Request != nil && s.preEstablished():
 		return s.terminateOverSession(r, ev.Request)
+	case leg == s.Client.ID && ev.Control != nil:
+		return s.acknowledged(r, ev.Control)
 	case leg == s.Client.ID:
 		return s.onClientLeg(r, ev)
 	case leg == s.Network.ID:

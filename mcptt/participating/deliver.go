@@ -30,6 +30,7 @@ func (t *termination) deliver(action mcptt.Action, step mcptt.Step, modeOf func(
 	}
 	s.Network.Contact = engine.Contact(s.Call.Identity)
 	if s.preEstablished() && t.needsNoSignalling(modeOf(t.devices[0])) {
+		s.Call.Offer, s.Call.Unasked = engine.KeepRequest(t.invitation(modeOf(t.devices[0]))), true
 		return s.connectAtOnce(t.Run)
 	}
 	if t.noAnswer != nil {
@@ -82,16 +83,21 @@ func (t *termination) openNetworkLeg() (err error) {
 }
 
 // needsNoSignalling is true for a plain automatic call: the media plane's connect message says
-// all that the client needs to know.
+// all that the client needs to know. A call that is forwarded if nobody answers needs a real answer.
 func (t *termination) needsNoSignalling(mode commencement) bool {
 	info := t.info
-	return mode.certain && !mode.privileged && (info.SessionType == mime.Private || info.SessionType == mime.Prearranged) &&
+	return t.noAnswer == nil && mode.certain && !mode.privileged && (info.SessionType == mime.Private || info.SessionType == mime.Prearranged) &&
 		info.CallingUser != "" && engine.PriorityOf(info) == mcptt.Normal && !info.Broadcast.IsTrue() &&
 		info.CallingAlias == "" && info.CalledAlias == "" && !t.redirected() && t.req.Body.SDP.KeyMessage() == nil
 }
 
-// inviteClient sends an INVITE, or over a pre-established session a re-INVITE with the same content.
-func (t *termination) inviteClient(to mcptt.Binding, mode commencement) error {
+// invitation is the INVITE for a client, but for its SDP and what belongs to its dialog.
+func (t *termination) invitation(mode commencement) *mcptt.Request {
+	header, body := t.invitationParts(mode)
+	return &mcptt.Request{Method: mcptt.MethodInvite, URI: mcptt.URI(t.user), Header: header, Body: body}
+}
+
+func (t *termination) invitationParts(mode commencement) (mcptt.Header, mime.Body) {
 	s, received := t.s, t.req.Header
 	header := engine.Copy(make(mcptt.Header, 0, 12), received, "Accept-Contact", "Reject-Contact", "Resource-Priority")
 	if s.Call.Type == mime.Chat {
@@ -111,8 +117,15 @@ func (t *termination) inviteClient(to mcptt.Binding, mode commencement) error {
 	if targets := engine.Targets(t.req.Body.List); len(targets) > 0 {
 		body.List = &mime.ResourceList{Entries: targets}
 	}
+	return header, body
+}
 
+// inviteClient sends an INVITE, or over a pre-established session a re-INVITE with the same content.
+func (t *termination) inviteClient(to mcptt.Binding, mode commencement) error {
+	s := t.s
+	header, body := t.invitationParts(mode)
 	if s.preEstablished() {
+		s.Call.Offer = engine.KeepRequest(t.invitation(mode))
 		body.SDP = t.req.Body.SDP.Relay(t.Codec(), s.Client.Local.Endpoint())
 		s.Client.KeepDirection = s.Network.KeepDirection
 		s.Client.ProbeWithReinvite()
@@ -141,6 +154,9 @@ func (s *state) calleeAnswered(r *engine.Run, ok *mcptt.Response) error {
 	answer, err := s.Network.RelayedAnswer(r, s.Client.Remote)
 	if err != nil {
 		return err
+	}
+	if s.Network.Established() {
+		return s.answeredOnDemand(r, answer)
 	}
 	var state mcptt.AnswerState
 	if s.Call.Unconfirmed {

@@ -206,7 +206,12 @@ func (o *origination) leave(step mcptt.Step) error {
 	}
 	refer := o.openRefer()
 	refer.accept(o.Run)
-	s.clientLeft(o.Run, releaseReason(o.req.Body.Info))
+	var err error
+	if s.Call.Offer != nil && engine.PartingIn(o.req.Header) == engine.Lost { // it says what a refusing acknowledgement does
+		err = s.giveUpSession(o.Run)
+	} else {
+		s.clientLeft(o.Run, releaseReason(o.req.Body.Info))
+	}
 	o.Accepted(step, 0)
-	return nil
+	return err
 }

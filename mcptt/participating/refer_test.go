@@ -237,7 +237,7 @@ func TestClause_11_1_1_3_1_2_On200_Step1_Connect(t *testing.T) {
 	w.decided("11.1.1.3.1.2", "200/1")
 	connect := w.control(mcptt.ControlConnect)
 	require.NotEqual(t, w.session, connect.Session)
-	require.Equal(t, mcptt.Control{Kind: mcptt.ControlConnect, Session: connect.Session, Type: mime.Private, AnswerState: mcptt.Unconfirmed}, connect)
+	require.Equal(t, mcptt.Control{Kind: mcptt.ControlConnect, Session: connect.Session, Type: mime.Private, AnswerState: mcptt.Unconfirmed, Call: "id2", Leg: mcptt.FirstLeg}, connect)
 	require.Len(t, w.Media.Connections(), 2)
 
 	w = newSession(t)
@@ -319,7 +319,7 @@ func TestClause_11_1_1_3_1_2_OnFailure_Step1_Disconnect(t *testing.T) {
 	w.answer(403, warning(127))
 	w.sent("disconnect")
 	w.decided("11.1.1.3.1.2", "failure/1")
-	require.Equal(t, mcptt.Control{Kind: mcptt.ControlDisconnect, Status: 403, Warning: 127}, w.control(mcptt.ControlDisconnect))
+	require.Equal(t, mcptt.Control{Kind: mcptt.ControlDisconnect, Status: 403, Warning: 127, Call: "id2", Leg: mcptt.FirstLeg}, w.control(mcptt.ControlDisconnect))
 	require.Equal(t, 1, w.Reserved(), "only the session holds media")
 }
 

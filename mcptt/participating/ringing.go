@@ -107,27 +107,13 @@ func tellsMore(a, b *mcptt.Response) bool {
 	return engine.Better(a.Status, b.Status)
 }
 
-// offerOverSession returns the re-INVITE that is offering a call over the pre-established session, or nil.
-func (s *state) offerOverSession() *mcptt.Request {
-	if !s.preEstablished() || s.Network.State != engine.Invited {
-		return nil
-	}
-	for _, kept := range [...]*engine.Kept[*mcptt.Request]{s.Client.Queued, s.Client.Pending} {
-		if kept != nil && calledUser(kept.Message) != "" {
-			return kept.Message
-		}
-	}
-	return nil
-}
-
 // clientEnded takes the end of the Client leg. offer is what offerOverSession returned before that.
 func (s *state) clientEnded(r *engine.Run, offer *mcptt.Request, why engine.Parting, farewell *mime.Info) error {
 	s.endDoubt(r)
 	switch {
 	case offer != nil && s.Device.Public != "":
 		r.At(s.Call.Clause, "on-demand")
-		s.closeSession(r)
-		return s.ringAgain(r, s.Device, offer)
+		return s.deliverOnDemand(r, offer)
 	case !s.ringsElsewhere():
 		s.clientGone(r, why, farewell)
 	}

@@ -80,7 +80,7 @@ func describeOutcome(d mcptt.Decision, next client.Client, failure error) string
 	for _, out := range d.Send {
 		if out.Request != nil {
 			text = out.Request.AppendTo(text)
-		} else {
+		} else if out.Response != nil {
 			text = out.Response.AppendTo(text)
 		}
 	}

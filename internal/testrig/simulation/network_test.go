@@ -47,6 +47,8 @@ type dialog struct {
 	// lastControl is when the latest control message arrives. The media plane waits for the
 	// acknowledgement of each, so only a repeat can come after a later one.
 	lastControl time.Duration
+	// awaited is the connect message that the server's media plane has no acknowledgement of.
+	awaited *mcptt.Control
 }
 
 type transaction struct {
@@ -244,8 +246,34 @@ func (w *world) transmit(t *transaction, p *packet, final bool) {
 	}
 }
 
+// acknowledge carries a client's reply to the server, if that is to its latest message.
+func (w *world) acknowledge(d *dialog, ack mcptt.Control) {
+	sent, to := d.awaited, d.callee
+	if sent == nil || sent.Session != ack.Session {
+		return
+	}
+	d.awaited = nil
+	if to.system.layout == twinNodes {
+		to = pick(w, to.system.nodes...)
+	}
+	if delay, lost := w.fate(nil, to, false); !lost {
+		w.after(delay, func() {
+			w.logf("  %s gets the acknowledgement of %s: %s", to.name, ack.Session, ack.Reply)
+			result, err := to.node.(*node.Node).ReceiveControl(ctx, sent.Call, sent.Leg, ack)
+			w.carryOut(to, nil, err, result)
+		})
+	}
+}
+
 func (w *world) sendControl(from *party, out node.Outbound, cause *node.Result) {
 	d, control := w.dialogs[out.SIPCallID], *out.Control
+	if from.user != nil {
+		w.acknowledge(d, control)
+		return
+	}
+	if d.awaited = nil; control.Kind == mcptt.ControlConnect {
+		d.awaited = &control
+	}
 	p := w.pack(from, d.caller, false, out, cause)
 	delay, lost := w.fate(nil, p.to, false) // the media plane has a path of its own
 	if lost {

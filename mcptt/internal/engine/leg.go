@@ -252,7 +252,7 @@ func (l *Leg) Request(r *Run, req *mcptt.Request) {
 }
 
 func (l *Leg) bye(r *Run) {
-	r.Send(l.ID, &mcptt.Request{Method: mcptt.MethodBye, URI: l.Target, Header: l.Parting.header(), Body: mime.Body{Info: l.Farewell}})
+	r.Send(l.ID, &mcptt.Request{Method: mcptt.MethodBye, URI: l.Target, Header: l.Parting.Header(), Body: mime.Body{Info: l.Farewell}})
 	l.close(r)
 }
 

@@ -125,7 +125,7 @@ func (l *Leg) end(r *Run, bye *mcptt.Request) Outcome {
 	if !active {
 		return Outcome{}
 	}
-	return Outcome{Kind: Ended, Request: bye, Parting: partingIn(bye.Header)}
+	return Outcome{Kind: Ended, Request: bye, Parting: PartingIn(bye.Header)}
 }
 
 // giveUp sends BYE to a peer that has stopped answering.

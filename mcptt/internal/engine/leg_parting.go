@@ -22,14 +22,16 @@ const (
 	Barred Parting = "403"
 )
 
-func (p Parting) header() mcptt.Header {
+// Header is the Reason field that says so.
+func (p Parting) Header() mcptt.Header {
 	if p == Left {
 		return nil
 	}
 	return mcptt.Header{{Name: "Reason", Value: "SIP;cause=" + string(p)}}
 }
 
-func partingIn(bye mcptt.Header) Parting {
+// PartingIn reads the Reason of a BYE, or of a REFER that leaves a call.
+func PartingIn(bye mcptt.Header) Parting {
 	for value := range bye.Values("Reason") {
 		protocol, params := sipsyntax.CutParams(value)
 		cause, _ := sipsyntax.Param(params, "cause")

@@ -149,6 +149,7 @@ func (r *Run) AnswerFirst(ev mcptt.Event, status mcptt.Status) {
 
 // Signal sends a control message over a pre-established session.
 func (r *Run) Signal(leg mcptt.LegID, c mcptt.Control) {
+	c.Call, c.Leg = r.Call, leg
 	r.Decision.Send = append(r.Decision.Send, mcptt.Outgoing{Leg: leg, Control: &c})
 }
 
