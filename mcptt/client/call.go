@@ -167,7 +167,7 @@ func (r *run) establish(c *call, answer mcptt.AnswerState) error {
 	if r.env.WatchParticipants && !c.Outgoing && c.Type == mime.Prearranged && !c.Broadcast {
 		r.subscribe(c) // 10.1.1.2.1.2 step 9
 	}
-	return r.connect(c)
+	return r.connectFirst(c)
 }
 
 // onDialog takes an event on the leg of an on-demand call.

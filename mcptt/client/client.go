@@ -169,7 +169,9 @@ func (c Client) begin(env *Env) (*run, error) {
 	if err := env.check(); err != nil {
 		return nil, err
 	}
-	return &run{env: env, s: c.s.clone()}, nil
+	r := &run{env: env, s: c.s.clone()}
+	r.Describer = r
+	return r, nil
 }
 
 // follow takes the steps of a procedure. One event can lead to several, as when a MESSAGE is
@@ -212,6 +214,8 @@ func (r *run) do(cmd Command) error {
 	case ClearEmergency:
 		r.s.MES = false
 		return nil
+	case RestoreMedia:
+		return r.restoreMedia()
 	case OpenSession:
 		return r.openSession(cmd)
 	case CloseSession:

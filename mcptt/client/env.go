@@ -42,6 +42,12 @@ type Env struct {
 	// A key that fails verification is never let through.
 	AllowUnprotected bool
 
+	// OctetAlign makes the client offer AMR-WB in the octet-aligned packing. It answers with either.
+	OctetAlign bool
+	// FloorPriority is the mc_priority of the client's offers, which the server cuts down to the
+	// user's own. Without one, requests in the calls that the client places have the lowest priority.
+	FloorPriority uint8
+
 	// MaxCalls is how many calls the client takes at once; by default 8. Emergency and
 	// imminent peril calls are taken up to twice that number.
 	MaxCalls int

@@ -57,6 +57,9 @@ func (r *run) raise(c *call, cmd Raise) error {
 		return err
 	}
 	r.reinvite(c, "raise", cmd.Priority, cmd.Talk, location)
+	if cmd.Talk {
+		return r.askForFloor(c, cmd.Priority)
+	}
 	return nil
 }
 

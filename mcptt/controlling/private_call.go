@@ -45,6 +45,7 @@ type privateState struct {
 // and Aliases, if set; for a call to an alias Aliases and Clock; for ambient listening Profiles.
 func Private(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, PrivateCall, error) {
 	r, s := new(engine.Run), new(privateState)
+	r.Describer = s
 	err := r.Begin(ctx, env, req)
 	if err == nil {
 		err = s.begin(r, req)
@@ -59,7 +60,7 @@ func Private(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Dec
 
 // Step takes a later event.
 func (c PrivateCall) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.Decision, PrivateCall, error) {
-	d, s, err := engine.Next(ctx, env, c.ID(), c.s, ev, (*privateState).step)
+	d, s, err := engine.Next(ctx, env, c.ID(), c.s, ev, (*privateState).stepWithMedia)
 	return d, PrivateCall{s}, err
 }
 

@@ -20,6 +20,8 @@ type privateEmergency struct {
 // privateAlert is one user's emergency alert.
 type privateAlert struct {
 	Alert bool `json:"alert,omitempty"`
+	// Raised says that the call's emergency is this user's own.
+	Raised bool `json:"raised,omitempty"`
 	// InfoPending says that the user's wish about an alert was not granted, so an INFO follows their ACK.
 	InfoPending bool `json:"info_owed,omitempty"`
 }
@@ -56,7 +58,7 @@ func (e *privateEmergency) authorise(r *engine.Run, step mcptt.Step, leg mcptt.L
 		refusal.Body.Info = e.stated(leg)
 		return refusal
 	}
-	e.Granted = true
+	e.Granted, e.of(leg).Raised = true, true
 	if !info.Alert.IsTrue() {
 		return nil
 	}
@@ -132,4 +134,5 @@ func (s *privateState) forgetEmergency(r *engine.Run) {
 		r.StopTimer(privateRenewTimer)
 	}
 	s.Emergency.Granted, s.Emergency.Cached = false, mcptt.PrivateEmergency{}
+	s.Emergency.Caller.Raised, s.Emergency.Callee.Raised = false, false
 }

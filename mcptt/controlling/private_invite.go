@@ -246,6 +246,9 @@ func (p *privateRequest) findAliasHolders(step mcptt.Step) (err error) {
 // inviteTargets is 11.1.1.4.1, second-hand.
 func (p *privateRequest) inviteTargets(step mcptt.Step) error {
 	s := p.s
+	if err := s.Caller.KeepRoom(p.Run); err != nil {
+		return err
+	}
 	header, body := p.invitation()
 	for i, target := range p.targets {
 		terminating, err := p.Terminating(mcptt.UserID(target))
@@ -267,7 +270,7 @@ func (p *privateRequest) inviteTargets(step mcptt.Step) error {
 		info.RequestURI = target
 		leg.Invite(p.Run, &mcptt.Request{
 			URI: terminating, Header: header,
-			Body: mime.Body{SDP: offer.WithoutImplicitRequest(), Info: &info, Location: body.Location},
+			Body: mime.Body{SDP: leg.Limited(p.Run, offer.WithoutImplicitRequest()), Info: &info, Location: body.Location},
 		}, false)
 		if s.Ringing++; p.firstToAnswer() {
 			s.Others = s.Others.Set(leg.ID, leg)

@@ -45,7 +45,11 @@ func (s *privateState) raiseEmergency(r *engine.Run, leg, other *engine.Leg, inf
 		return err
 	}
 	if s.Emergency.Granted && !info.Alert.IsTrue() {
-		return nil // nothing new is asked for
+		// Nothing new is asked of the call. A user with the right still ranks with the first for the floor.
+		if err := s.Emergency.authorise(r, step, leg.ID, leg.User, info, mcptt.URI(other.User)); engine.AsRefusal(err) == nil {
+			return err
+		}
+		return nil
 	}
 	if err := s.Emergency.authorise(r, step, leg.ID, leg.User, info, mcptt.URI(other.User)); err != nil {
 		return err

@@ -106,7 +106,7 @@ func (s *privateState) answerCaller(r *engine.Run, answer *mime.SDP, state mcptt
 		header = append(header, engine.AnswerState(state))
 	}
 	header = s.Emergency.accepted(r, s.Caller.ID, header)
-	body := mime.Body{SDP: answer}
+	body := mime.Body{SDP: s.Caller.Limited(r, answer)}
 	if s.Type == mime.FirstToAnswer { // our own choice: without a key, nothing else says who answered
 		body.Info = &mime.Info{CalledParty: mcptt.URI(s.Callee.User)}
 	}

@@ -224,6 +224,9 @@ func (n *Network) carryOut(from *party, lane string, result node.Result) {
 		n.note(Entry{From: lane, Notice: &notice})
 	}
 	for _, out := range result.Send {
+		if out.Control != nil && out.Control.Kind == mcptt.ControlSpeaker {
+			continue // it is for the sender's own plane
+		}
 		hop := &Hop{From: lane, Message: out.Message, Control: out.Control, Cause: result.Decision, from: from, out: out}
 		if req, ok := out.Message.(*mcptt.Request); ok {
 			n.branches++
@@ -234,7 +237,7 @@ func (n *Network) carryOut(from *party, lane string, result node.Result) {
 			}
 		}
 		hop.to = n.destination(from, out)
-		if out.Control != nil && from.phone == nil && out.Control.Kind != mcptt.ControlSpeaker {
+		if out.Control != nil && from.phone == nil {
 			n.await(hop)
 		}
 		fate := Deliver

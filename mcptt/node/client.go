@@ -21,13 +21,13 @@ type ClientConfig struct {
 	// Credentials are optional. Without a Username, a challenge is a refusal.
 	Credentials Credentials
 	// Restore is what [Client.MarshalJSON] wrote for the same user and device, or the JSON of an
-	// idle client.Client. Timers keep their times. The media plane is told nothing anew.
+	// idle client.Client. Timers keep their times. The first Tick tells the media plane of each leg again.
 	Restore []byte
 }
 
 // NewClient returns an idle client, or a restored one.
 func NewClient(c ClientConfig) (*Client, error) {
-	n := &Node{client: &c.Env, observe: c.Observe, credentials: c.Credentials}
+	n := &Node{client: &c.Env, observe: c.Observe, credentials: c.Credentials, told: clientMedia{}}
 	if err := n.fillDefaults(new(c.Env.Env), nil); err != nil {
 		return nil, err
 	}
@@ -90,6 +90,9 @@ func (clientCall) ID() mcptt.CallID { return clientID }
 func (clientCall) Ended() bool      { return false }
 
 func (t *turn) stepClient(ev mcptt.Event) error {
+	if ev.Timer == timerRestoreMedia {
+		return t.clientDecided(t.before.call.(clientCall).Do(t.ctx, t.clientEnv(), client.RestoreMedia{}))
+	}
 	if isChallenge(ev.Response) && t.n.credentials.Username != "" {
 		return t.onChallenge(ev)
 	}

@@ -15,6 +15,9 @@ import (
 
 const clientKind engine.Kind = "node-client"
 
+// timerRestoreMedia is due at once. It is a timer so that the host is there to send what comes of it.
+var timerRestoreMedia = mcptt.Timer{Name: "restore-media"}
+
 type storedClient struct {
 	// User and Device keep one user's dialogs from another, to whom a radio has passed.
 	User    mcptt.UserID            `json:"user"`
@@ -35,7 +38,9 @@ func (c *Client) MarshalJSON() ([]byte, error) {
 		User: c.n.client.User, Device: c.n.client.CallID(), Client: r.call.(clientCall).Client, Dialogs: maps.Collect(r.dialogs.All()),
 	}
 	for _, t := range r.timers.byTime.All() {
-		stored.Timers = append(stored.Timers, t)
+		if t.Timer != timerRestoreMedia {
+			stored.Timers = append(stored.Timers, t)
+		}
 	}
 	return engine.Marshal(clientKind, stored)
 }
@@ -49,6 +54,9 @@ func (c *Client) restore(data []byte) error {
 		t.changed, t.after.call = true, clientCall{Client: stored.Client}
 		for leg, d := range stored.Dialogs {
 			t.after.dialogs = t.after.dialogs.Set(leg, d)
+			if d.Media {
+				t.after.timers.start(runningTimer{timerRestoreMedia, c.n.now()})
+			}
 			for _, a := range d.Unanswered {
 				if a.Method == mcptt.MethodInvite && sipsyntax.Tag(a.To) == "" { // it rings, and may be cancelled
 					c.n.invites.add(inviteKey{d.CallID, d.RemoteTag, a.Seq}, inviteLeg{clientID, leg, c.n.now()})

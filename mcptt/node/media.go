@@ -17,6 +17,44 @@ type mediaLeg struct {
 type turnMedia struct {
 	mcptt.MediaPlane
 	reserved, released []mediaLeg
+	// connected is kept only if undoable is set, as it is for a client.
+	connected []mcptt.MediaConnection
+	undoable  bool
+}
+
+func (m *turnMedia) Connect(ctx context.Context, c mcptt.MediaConnection) error {
+	if m.undoable {
+		m.connected = append(m.connected, c)
+	}
+	return m.MediaPlane.Connect(ctx, c)
+}
+
+// clientMedia is each leg's connection as of the client's last turn that counted. The call's lock guards it.
+type clientMedia map[mcptt.LegID]mcptt.MediaConnection
+
+func (told clientMedia) keep(m *turnMedia) {
+	for _, c := range m.connected {
+		told[c.Leg] = c
+	}
+	for _, l := range m.released {
+		delete(told, l.leg)
+	}
+}
+
+// undo takes back what a turn connected before it came to nothing, so that no microphone is open
+// for a call that the client does not have. A leg that the plane will not take back is released.
+func (told clientMedia) undo(ctx context.Context, m *turnMedia) {
+	for _, c := range m.connected {
+		before, known := told[c.Leg]
+		if !known {
+			before = c
+			before.Carries, before.Local = 0, c.Local.WithDirection(mime.Inactive)
+		}
+		before.Party.Requested = before.Party.Requested && c.Party.Requested // or it would ask anew
+		if ctx := context.WithoutCancel(ctx); m.MediaPlane.Connect(ctx, before) != nil && before.Carries != c.Carries {
+			m.MediaPlane.Release(ctx, c.Call, c.Leg)
+		}
+	}
 }
 
 func (m *turnMedia) Reserve(ctx context.Context, r mcptt.MediaReservation) (mime.Endpoint, error) {

@@ -73,6 +73,7 @@ type Node struct {
 
 	// credentials are a client's.
 	credentials Credentials
+	told        clientMedia
 
 	locks   callLocks
 	wakes   wakeQueue

@@ -57,7 +57,7 @@ func TestTwoNodesFollowAForwardingOnce(t *testing.T) {
 	}
 	r.store.beforeCommit = func() { require.Equal(t, []string{"INVITE"}, forwarded(r.b)) }
 	require.Equal(t, []string{"403 INVITE"}, forwarded(r.a))
-	require.Equal(t, 1, r.Media.Reserved())
+	require.Equal(t, 2, r.Media.Reserved(), "the two legs of one call")
 }
 
 func TestTwoNodesFireATimerOnce(t *testing.T) {

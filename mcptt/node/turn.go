@@ -64,6 +64,7 @@ func (n *Node) takeAlone(ctx context.Context, id mcptt.CallID, decide func(*turn
 	for range maxTurns {
 		t := &turn{n: n, ctx: ctx, env: *n.environment()}
 		t.media.MediaPlane, t.env.Media = t.env.Media, &t.media
+		t.media.undoable = n.client != nil
 		var err error
 		if t.before, t.revision, err = n.load(ctx, id); err != nil {
 			return Result{}, err
@@ -78,6 +79,7 @@ func (n *Node) takeAlone(ctx context.Context, id mcptt.CallID, decide func(*turn
 			current = &t.after
 			return t.finish(), nil
 		}
+		n.told.undo(ctx, &t.media)
 		if reserved = append(reserved, t.media.reserved...); !errors.Is(err, store.ErrConflict) {
 			return Result{}, err
 		}
@@ -221,6 +223,7 @@ func (t *turn) commit() error {
 func (t *turn) finish() Result {
 	n, id := t.n, t.result.Call
 	t.media.release(t.ctx)
+	n.told.keep(&t.media)
 	if _, timed := t.after.timers.next(); t.changed && t.callGoesOn() && (timed || n.client == nil) {
 		n.wakes.set(id, t.revision, t.wake(), n.now())
 	} else if t.changed {

@@ -201,7 +201,7 @@ func TestClause_10_1_1_5_2_2_Steps12And13_Invite(t *testing.T) {
 	focus, tags := header.Contact()
 	assert.Equal(t, ct.NonControlling+";gr=id1", focus)
 	assert.True(t, tags.IsFocus)
-	assert.Len(t, w.Media, 4)
+	assert.Len(t, w.Media, 5, "the members' legs, and room for the partner's")
 }
 
 func TestClause_10_1_1_5_2_2_18x_Progress(t *testing.T) {

@@ -192,7 +192,6 @@ func (s *state) connect(r *engine.Run, state mcptt.AnswerState) error {
 }
 
 func (s *state) connectLegs(r *engine.Run) error {
-	s.Client.Priority, s.Network.Priority = s.Call.Priority, s.Call.Priority
 	if err := s.Network.Connect(r); err != nil {
 		return err
 	}

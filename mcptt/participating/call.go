@@ -78,9 +78,13 @@ func CheckTerminate(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mc
 
 func begin(ctx context.Context, env *mcptt.Env, req *mcptt.Request, procedure func(*state, *engine.Run, *mcptt.Request) error) (mcptt.Decision, Call, error) {
 	r, s := new(engine.Run), &state{LastLeg: mcptt.FirstLeg}
+	r.Describer = s
 	err := r.Begin(ctx, env, req)
 	if err == nil {
 		err = procedure(s, r, req)
+	}
+	if err == nil {
+		err = s.keepRoom(r)
 	}
 	if s.ID = r.Call; err == nil {
 		err = s.keepTrack(r)
@@ -103,11 +107,15 @@ func (c Call) Step(ctx context.Context, env *mcptt.Env, ev mcptt.Event) (mcptt.D
 }
 
 func (s *state) step(r *engine.Run, ev mcptt.Event) error {
+	r.Describer = s
 	s.completeFormat1()
 	if s.Subscription != nil {
 		s.Subscription = new(*s.Subscription)
 	}
 	if err := s.reviewAndServe(r, ev); err != nil {
+		return err
+	}
+	if err := s.keepRoom(r); err != nil {
 		return err
 	}
 	if err := s.confirmDevice(r); err != nil {

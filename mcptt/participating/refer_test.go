@@ -276,7 +276,7 @@ func TestClause_11_1_1_3_1_2_On200_Step3_Key(t *testing.T) {
 	w := newSession(t)
 	w.establish(w.callTo(w.bob, w.carol), keyed)
 	w.sent("ACK", "INVITE")
-	require.Empty(t, w.Media.Connections(), "nobody speaks before the client has the key")
+	require.Equal(t, []mcptt.MediaRole{mcptt.MediaClient}, w.connectedPeers(), "nobody speaks before the client has the key")
 	reinvite := w.request(w.client, mcptt.MethodInvite)
 	require.Equal(t, key, reinvite.Request.Body.SDP.KeyMessage())
 	w.reply(reinvite, 180)

@@ -78,7 +78,10 @@ func (s *state) openSession(r *engine.Run, owner mcptt.Binding) (answer *mime.SD
 	if err := s.renewRecords(r); err != nil {
 		return nil, err
 	}
-	return s.Client.OwnAnswer(r)
+	if s.Client.Local, err = s.Client.OwnAnswer(r); err != nil {
+		return nil, err
+	}
+	return s.Client.Local, s.Client.Connect(r) // control messages need the leg before any call does
 }
 
 // AdoptSession takes over a pre-established session that the host has set up by itself, so that
@@ -86,6 +89,7 @@ func (s *state) openSession(r *engine.Run, owner mcptt.Binding) (answer *mime.SD
 // session timer until its next re-INVITE. It reads Clock, IDs, Media and Bindings.
 func AdoptSession(ctx context.Context, env *mcptt.Env, p mcptt.PreEstablishedSession) (mcptt.Decision, Call, error) {
 	r, s := new(engine.Run), &state{LastLeg: mcptt.FirstLeg}
+	r.Describer = s
 	err := r.Start(ctx, env, "")
 	if err == nil {
 		err = s.adopt(r, p)

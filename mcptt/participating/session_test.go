@@ -26,7 +26,7 @@ func TestClause_8_2_2_Accept(t *testing.T) {
 		Identity: mcptt.SessionID(identity), Kind: mcptt.PreEstablished, Call: w.Call.ID(),
 		User: w.alice.ID, Public: w.alice.Public, Since: w.Clock.Now(), Expires: w.Clock.Now().Add(engine.Lease),
 	}}, stored[mcptt.Session](w))
-	require.Empty(t, w.Media.Connections())
+	require.Equal(t, []mcptt.MediaRole{mcptt.MediaClient}, w.connectedPeers())
 }
 
 func TestClause_8_2_2_OrderOfChecks(t *testing.T) {
@@ -172,7 +172,7 @@ func TestClause_6_3_2_2_5_OverSession_Reinvite(t *testing.T) {
 			change(req)
 			w.deliver(req)
 			require.Equal(t, req.Body.Info, w.commenced(mcptt.CommenceAuto, "12").Body.Info)
-			require.Empty(t, w.Media.Connections())
+			require.Equal(t, []mcptt.MediaRole{mcptt.MediaClient}, w.connectedPeers())
 			w.answer(200)
 			w.sent("ACK", "200 INVITE", "connect")
 		})

@@ -426,3 +426,11 @@ func (l locations) Location(_ context.Context, user mcptt.UserID) (*mime.Locatio
 	}
 	return l[user], nil
 }
+
+// connectedPeers says who is at the end of each connected leg.
+func (w *world) connectedPeers() (peers []mcptt.MediaRole) {
+	for _, c := range w.Media.Connections() {
+		peers = append(peers, c.Peer)
+	}
+	return peers
+}

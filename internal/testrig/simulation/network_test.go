@@ -266,6 +266,9 @@ func (w *world) acknowledge(d *dialog, ack mcptt.Control) {
 }
 
 func (w *world) sendControl(from *party, out node.Outbound, cause *node.Result) {
+	if out.Control.Kind == mcptt.ControlSpeaker {
+		return // it is for the floor, which is not simulated here
+	}
 	d, control := w.dialogs[out.SIPCallID], *out.Control
 	if from.user != nil {
 		w.acknowledge(d, control)

@@ -60,6 +60,8 @@ func (f *Focus) adopt(call mcptt.OngoingCall) error {
 			Session: engine.SessionTimer{Interval: int(interval / time.Second), Refresher: "peer", Running: engine.TimerExpiry},
 		}}
 		f.Run.StartTimer(mcptt.Timer{Name: engine.TimerExpiry, Leg: p.ID}, interval)
+		member, _ := doc.Member(user)
+		f.entitle(&p, member)
 		f.seat(&p)
 		f.setSeat(&p, seatJoined)
 		f.Put(&p)

@@ -61,6 +61,7 @@ func Step(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Ro
 // run gives an event to its procedure, and then takes afterEveryEvent.
 func run(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Role, procedure func(*Focus) error) (mcptt.Decision, State, error) {
 	f := &Focus{State: s, Run: new(engine.Run), role: role}
+	f.Run.Describer = f
 	err := f.Run.Resume(ctx, env, s.ID, ev)
 	if err == nil && s.Partner.Leg != 0 && role.Partner == nil {
 		err = errors.New("mcptt: a partner controls this call, so it is not a controlling function's")
@@ -72,6 +73,9 @@ func run(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Rol
 		if err == nil && f.Live() {
 			err = follow(f)
 		}
+	}
+	if err == nil && f.Live() {
+		err = f.tellMedia(&s, engine.LegOf(ev))
 	}
 	if err != nil {
 		f.Run.Decision.Leg = engine.LegOf(ev) // a leg that was opened for the request is forgotten

@@ -2,6 +2,7 @@ package conference
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
 	"github.com/mcptt-go/engines/internal/sipsyntax"
@@ -37,6 +38,7 @@ type Invitee struct {
 	device      Device
 	required    bool
 	constituent mcptt.GroupID
+	member      mcptt.Member
 }
 
 // Invitees chooses the devices of as many members, in order, as there is room for (6.3.5.5). It
@@ -71,7 +73,7 @@ func (f *Focus) Invitees(members []Affiliate) ([]Invitee, error) {
 			room--
 		}
 		for _, d := range devices {
-			invitees = append(invitees, Invitee{function: function, user: m.ID, device: d, required: required})
+			invitees = append(invitees, Invitee{function: function, user: m.ID, device: d, required: required, member: m.Member})
 		}
 	}
 	return invitees, nil
@@ -120,6 +122,9 @@ func (f *Focus) InviteAll(invitees []Invitee, by Cause) error {
 	if len(invitees) == 0 {
 		return nil
 	}
+	if err := f.keepRoomForCaller(); err != nil {
+		return err
+	}
 	r := f.Run
 	// The caller's floor request, keys and direction are about the caller's own leg.
 	offer := by.offer.WithoutImplicitRequest().WithKeyMessage(nil)
@@ -139,7 +144,11 @@ func (f *Focus) InviteAll(invitees []Invitee, by Cause) error {
 	r.Decision.Timers = slices.Grow(r.Decision.Timers, len(invitees)+2)
 	for _, g := range invitees {
 		p := &Party{Leg: engine.Leg{ID: f.newLeg(), Contact: contact, User: g.user}, Seat: seatInvited, Device: g.device, Required: g.required}
-		sdp, err := p.RelayedOffer(r, offer)
+		sdp, err := f.ownOffer(p, g.member, offer)
+		if errors.Is(err, mcptt.ErrNoMediaResources) {
+			f.passOver(g)
+			continue
+		}
 		if err != nil {
 			return err
 		}

@@ -29,7 +29,7 @@ func (f *Focus) open(doc *mcptt.Group, service mcptt.URI, identity mcptt.Session
 	f.Run.Call = f.ID
 	f.Session = Session{
 		Identity: identity, Service: service, Group: doc.ID, Type: TypeOf(doc),
-		MaxUsers: doc.MaxParticipants, MaxDuration: doc.MaxDuration,
+		MaxUsers: doc.MaxParticipants, MaxDuration: doc.MaxDuration, Floor: Floor{Kind: doc.CallKind()},
 	}
 	var err error
 	if f.Urgency, err = f.recordedEmergency(doc.ID); err != nil {

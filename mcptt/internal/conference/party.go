@@ -39,7 +39,7 @@ var focusSupports = mcptt.Field{Name: "Supported", Value: "tdialog, norefersub, 
 
 // Connect makes our SDP answer for a party who has called in, and starts their media.
 func (f *Focus) Connect(p *Party) error {
-	answer, err := p.OwnAnswer(f.Run)
+	answer, err := f.ownAnswer(p)
 	if err != nil {
 		return err
 	}
@@ -132,6 +132,8 @@ func (f *Focus) onParty(stored *Party, ev mcptt.Event) error {
 		return f.onLeft(p, outcome.Parting)
 	case engine.Reinvited:
 		return f.onReinvite(p, outcome.Request)
+	case engine.Informed:
+		f.reportSpeaker(p, outcome.Request)
 	case engine.Acknowledged:
 		if p.ID == f.Partner.Leg {
 			err = f.role.Partner.Acknowledged(f, p)

@@ -134,6 +134,7 @@ type Raised struct {
 // follows, unless nobody else is in the call yet. They are two so that the cause gets its 200, which
 // states the priority, in between.
 func (f *Focus) Raise(priority mcptt.Priority, by Cause) (Raised, error) {
+	f.noteRaise(priority, by)
 	news, err := f.setPriority(priority, by)
 	return Raised{priority, by, news}, err
 }
@@ -200,22 +201,15 @@ func (f *Focus) endPriority(by Cause) error {
 	return f.tellAbsent(*info)
 }
 
-// reinviteAll gives the media plane the call's priority, and re-INVITEs all but the cause.
+// reinviteAll re-INVITEs all but the cause.
 // A leg whose first INVITE is still open gets its re-INVITE afterwards.
 func (f *Focus) reinviteAll(info *mime.Info, by Cause) error {
-	r := f.Run
 	told := make(map[mcptt.LegID]*Party, f.Parties.Len())
 	for leg, party := range f.Parties.All() {
 		if party.Seat == noSeat {
 			continue
 		}
 		p := *party
-		if p.Connected && p.Priority != f.Urgency.Priority {
-			p.Priority = f.Urgency.Priority
-			if err := p.Connect(r); err != nil {
-				return err
-			}
-		}
 		if leg != by.leg || p.Changing() { // or the cause would get an older announcement next
 			f.reinvite(&p, mime.Body{Info: info, Location: by.location})
 		}

@@ -121,8 +121,8 @@ func (f *Focus) review(found *facts, invite bool) error {
 		f.release(engine.ByAdministrator())
 		return nil
 	}
-	if f.MaxUsers != found.doc.MaxParticipants {
-		f.MaxUsers = found.doc.MaxParticipants
+	if kind := found.doc.CallKind(); f.MaxUsers != found.doc.MaxParticipants || f.Floor.Kind != kind {
+		f.MaxUsers, f.Floor.Kind = found.doc.MaxParticipants, kind
 		f.noted()
 	}
 	if err := f.reviewPeers(found.doc); err != nil {
@@ -170,6 +170,9 @@ func (f *Focus) reviewSeat(leg mcptt.LegID, user *userFacts, found *facts) error
 		return f.remove(p, engine.Barred, engine.ByAdministrator())
 	}
 	before := *p
+	if err := f.reviewRights(p, user.member); err != nil {
+		return err
+	}
 	if a, is := user.affiliationOf(p.Client); is {
 		p.Since = a.Since.UTC()
 		if p.Leased && !a.Expires.IsZero() && a.Expires.Sub(found.now) < engine.Lease/2 {

@@ -72,6 +72,7 @@ type Session struct {
 	Setup   Setup   `json:"setup,omitzero"`
 	Urgency Urgency `json:"urgency,omitzero"`
 	Partner Partner `json:"partner,omitzero"`
+	Floor   Floor   `json:"floor,omitzero"`
 
 	Subscriptions pmap.Map[mcptt.LegID, subscription] `json:"subscriptions,omitzero"`
 	Watches       pmap.Map[mcptt.LegID, watch]        `json:"watches,omitzero"`

@@ -38,6 +38,7 @@ func (u *UserInvite) KeepDialog(mcptt.Step) error {
 	}
 	p.User, p.Client, p.Alias, p.NoFloor = u.caller.user, u.info.ClientID, u.info.CallingAlias, u.caller.member.ReceiveOnly
 	p.Listed, u.party = true, p
+	u.f.entitle(p, u.caller.member)
 	p.HeldAlias, err = u.HeldAlias(p.User, p.Alias)
 	return err
 }

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"time"
 
@@ -61,9 +60,10 @@ type Leg struct {
 	Held      mime.Direction `json:"held,omitempty"`
 	Reserved  bool           `json:"reserved,omitempty"`
 	Connected bool           `json:"connected,omitempty"`
-	// User and Priority are what Connect tells the media plane.
-	User     mcptt.UserID   `json:"user,omitempty"`
-	Priority mcptt.Priority `json:"priority,omitempty"`
+	// User, Priority and Party are what Connect last told the media plane.
+	User     mcptt.UserID     `json:"user,omitempty"`
+	Priority mcptt.Priority   `json:"priority,omitempty"`
+	Party    mcptt.FloorParty `json:"party,omitzero"`
 
 	Session SessionTimer `json:"session,omitzero"`
 
@@ -109,28 +109,6 @@ func (r *Run) Incoming(id mcptt.LegID, req *mcptt.Request) (Leg, error) {
 // Adopted returns a leg that was set up elsewhere. Its session timer starts with its next re-INVITE.
 func Adopted(r *Run, id mcptt.LegID, target mcptt.URI, remote *mime.SDP) Leg {
 	return Leg{ID: id, State: Up, Target: target, Remote: remote, Session: SessionTimer{Interval: r.sessionInterval(), Refresher: us}}
-}
-
-// Reserve gets the endpoint for our SDP on this leg.
-func (l *Leg) Reserve(r *Run, source mime.Endpoint) (mime.Endpoint, error) {
-	at, err := r.reserve(l.ID, source, !l.Reserved)
-	l.Reserved = true
-	return at, err
-}
-
-// Connect is the clauses' interaction with the media plane, once both descriptions are known.
-func (l *Leg) Connect(r *Run) error {
-	if r.Env.Media == nil {
-		return Missing("Media")
-	}
-	l.Connected = true
-	err := r.Env.Media.Connect(r.Ctx, mcptt.MediaConnection{
-		Call: r.Call, Leg: l.ID, User: l.User, Priority: l.Priority, Local: l.Local, Remote: l.Remote,
-	})
-	if err != nil {
-		return fmt.Errorf("connecting media: %w", err)
-	}
-	return nil
 }
 
 // OwnAnswer reserves media, and answers the peer's offer as the end of the media path.

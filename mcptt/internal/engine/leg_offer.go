@@ -76,8 +76,8 @@ func (l *Leg) RefuseReinvite(r *Run, resp *mcptt.Response) {
 
 func (l *Leg) acceptOffer(r *Run, req *mcptt.Request, header mcptt.Header, info *mime.Info) error {
 	offer := req.Body.SDP
-	if offer != nil && offer.String() != l.Remote.String() {
-		answer := l.directed(offer.Answer(r.Codec(), l.Local.Endpoint()))
+	if offer != nil && (offer.String() != l.Remote.String() || l.asksAnew(r, offer)) {
+		answer := l.directed(l.Limited(r, offer.Answer(r.Codec(), l.Local.Endpoint())))
 		if err := l.negotiated(r, answer.Following(l.Local), offer); err != nil {
 			return err
 		}

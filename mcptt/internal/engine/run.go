@@ -19,6 +19,8 @@ type Run struct {
 	Env      *mcptt.Env
 	Call     mcptt.CallID
 	Decision mcptt.Decision
+	// Describer is the call, for a role that has media.
+	Describer Describer
 
 	// request is the event's request, which a Refusal answers.
 	request            *mcptt.Request
@@ -79,7 +81,7 @@ func (r *Run) Finish(err error) (d mcptt.Decision, keep bool, _ error) {
 		return r.Decision, true, nil
 	}
 	r.release(r.reserved)
-	refusal := AsRefusal(err)
+	refusal := r.refusalFor(err)
 	if refusal == nil || r.request == nil {
 		if r.Decision.Clause != "" {
 			err = fmt.Errorf("%s: %w", r.Decision.Clause, err)
@@ -227,21 +229,4 @@ func (r *Run) Codec() mime.Codec {
 		return mime.AMRWB
 	}
 	return r.Env.Policy.SpeechCodec
-}
-
-// reserve asks the media plane for an endpoint. fresh says that the leg has none.
-func (r *Run) reserve(leg mcptt.LegID, source mime.Endpoint, fresh bool) (mime.Endpoint, error) {
-	if r.Env.Media == nil {
-		return mime.Endpoint{}, Missing("Media")
-	}
-	if i := slices.Index(r.released, leg); i >= 0 {
-		r.released = slices.Delete(r.released, i, i+1) // the plane still holds it
-	} else if fresh {
-		r.reserved = append(r.reserved, leg) // noted first: a plane that fails half way may still hold something
-	}
-	at, err := r.Env.Media.Reserve(r.Ctx, mcptt.MediaReservation{Call: r.Call, Leg: leg, Source: source})
-	if err != nil {
-		return at, fmt.Errorf("reserving media: %w", err)
-	}
-	return at, nil
 }
