@@ -17,7 +17,7 @@ func TestLargeRequestGoesByTCP(t *testing.T) {
 	r := started(t, UDP)
 	r.call()
 	invite := r.callee.All()[0]
-	assert.Greater(t, len(invite.Wire), maxDatagram)
+	assert.Greater(t, len(invite.Wire), 1300)
 	assert.Equal(t, "TCP", invite.Transport)
 	assert.Regexp(t, `^SIP/2.0/TCP `+r.addr.String()+`;branch=z9hG4bK\w+$`, invite.Header.Get("Via"))
 	assert.Regexp(t, `^SIP/2.0/UDP `, r.callee.Expect("ACK").Header.Get("Via"))
@@ -91,7 +91,7 @@ func TestInviteOnUDP(t *testing.T) {
 	r := started(t, UDP)
 	small := r.caller.Request("INVITE", "full")
 	small.Header = small.Header.Without("Via")
-	r.host.queues.post(small.Header.Get("Call-ID"), func(x *exchange) { r.host.sendRequest(x, small, r.host.core.side) })
+	r.speak(small, small.Header)
 	r.callee.Expect("INVITE")
 	invite := r.callee.Answer("INVITE", 100)
 	assert.Equal(t, "UDP", invite.Transport)

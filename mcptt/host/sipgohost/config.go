@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -55,37 +57,24 @@ type Listener struct {
 	Trusted []netip.Prefix
 }
 
-// Peer is another MCPTT server.
-type Peer struct {
-	// Identity is a service identity, and covers the session identities made from it.
-	// Empty matches every request.
-	Identity mcptt.URI
-	Hop      Hop
-}
-
-// Transport is a SIP transport, spelt as in Via.
-type Transport string
+// These types are described in package siphost.
+type (
+	// Peer is another MCPTT server.
+	Peer = siphost.Peer
+	// Hop is somewhere to send requests.
+	Hop = siphost.Hop
+	// Transport is a SIP transport, spelt as in Via.
+	Transport = siphost.Transport
+	// Stats is what a Host holds, and what it has turned away.
+	Stats = siphost.Stats
+)
 
 // The transports.
 const (
-	UDP Transport = "UDP"
-	TCP Transport = "TCP"
-	TLS Transport = "TLS"
+	UDP = siphost.UDP
+	TCP = siphost.TCP
+	TLS = siphost.TLS
 )
-
-func readTransport(name string) (Transport, bool) {
-	t := Transport(strings.ToUpper(name))
-	return t, t == UDP || t == TCP || t == TLS
-}
-
-// Hop is somewhere to send requests.
-type Hop struct {
-	Addr netip.AddrPort
-	// Transport is UDP by default. A request of more than 1,300 bytes then goes by TCP.
-	Transport Transport
-	// ServerName is what a TLS certificate must name; by default the IP address.
-	ServerName string
-}
 
 // ParseHop reads "host:port", with "udp:", "tcp:" or "tls:" before it if wanted.
 // A host name is looked up now, once.
@@ -105,7 +94,7 @@ func ParseHop(s string) (Hop, error) {
 
 func cutTransport(s string, unless Transport) (t Transport, address string) {
 	name, rest, _ := strings.Cut(s, ":")
-	if t, known := readTransport(name); known && strings.Contains(rest, ":") {
+	if t, known := siplayer.ReadTransport(name); known && strings.Contains(rest, ":") {
 		return t, rest
 	}
 	return unless, s

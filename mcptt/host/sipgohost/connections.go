@@ -12,6 +12,9 @@ import (
 	"time"
 )
 
+// acceptPause is the wait after a listener has failed.
+const acceptPause = 100 * time.Millisecond
+
 // streams are a host's connections.
 type streams struct {
 	mu  sync.Mutex
@@ -80,9 +83,11 @@ func (t *streams) remove(s *stream) {
 	t.retire(s)
 	unwritten, _ := s.take(nil)
 	for _, p := range unwritten {
-		p.fail()
+		p.Fail()
 	}
-	s.failAwaiting()
+	if s.flow != nil {
+		s.flow.End()
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if _, added := t.all[s]; added {
@@ -120,7 +125,7 @@ func (h *Host) streamTo(g *gate, hop Hop) *stream {
 			defer h.streams.remove(s)
 			conn, err := h.dial(g, hop)
 			if err != nil {
-				h.warn("cannot connect", "to", hop.Addr, "error", err)
+				h.layer.Warn("cannot connect", "to", hop.Addr, "error", err)
 				return
 			}
 			h.serve(s, conn)
@@ -132,20 +137,20 @@ func (h *Host) streamTo(g *gate, hop Hop) *stream {
 func (h *Host) dial(g *gate, hop Hop) (net.Conn, error) {
 	dialer := &net.Dialer{Timeout: dialTimeout}
 	// The peer trusts us by the address that we listen on.
-	if ip := g.addr(hop.Transport).Addr(); !ip.IsUnspecified() && ip.Is4() == hop.Addr.Addr().Is4() {
+	if ip := g.Addr(hop.Transport).Addr(); !ip.IsUnspecified() && ip.Is4() == hop.Addr.Addr().Is4() {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(ip, 0))
 	}
 	if hop.Transport != TLS {
-		return dialer.DialContext(h.ctx, "tcp", hop.Addr.String())
+		return dialer.DialContext(h.layer.Context(), "tcp", hop.Addr.String())
 	}
 	config := h.config.TLS.Clone()
 	// A configured hop keeps its name when a route names it by address.
-	for _, p := range g.hops {
+	for _, p := range g.Hops {
 		if p.Hop.Addr == hop.Addr {
 			config.ServerName = cmp.Or(p.Hop.ServerName, config.ServerName)
 		}
 	}
-	return (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(h.ctx, "tcp", hop.Addr.String())
+	return (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(h.layer.Context(), "tcp", hop.Addr.String())
 }
 
 func remoteOf(conn net.Conn) netip.AddrPort {
@@ -167,13 +172,13 @@ func (h *Host) accept(l *net.TCPListener, add func(net.Conn) *stream) {
 			return
 		}
 		if err != nil { // out of descriptors, most likely
-			h.warn("cannot accept a connection", "error", err)
-			time.Sleep(tickInterval)
+			h.layer.Warn("cannot accept a connection", "error", err)
+			time.Sleep(acceptPause)
 			continue
 		}
 		s := add(conn)
 		if s == nil {
-			h.warn("too many connections", "from", conn.RemoteAddr())
+			h.layer.Warn("too many connections", "from", conn.RemoteAddr())
 			_ = conn.Close()
 			continue
 		}
@@ -191,10 +196,10 @@ func (h *Host) serveAccepted(s *stream, conn net.Conn) {
 	}
 	if s.transport == TLS {
 		secure := tls.Server(conn, h.config.TLS)
-		ctx, cancel := context.WithTimeout(h.ctx, ioTimeout)
+		ctx, cancel := context.WithTimeout(h.layer.Context(), ioTimeout)
 		defer cancel()
 		if err := secure.HandshakeContext(ctx); err != nil {
-			h.warn("TLS handshake failed", "from", s.addr, "error", err)
+			h.layer.Warn("TLS handshake failed", "from", s.addr, "error", err)
 			_ = conn.Close()
 			return
 		}
@@ -214,12 +219,12 @@ func (h *Host) serve(s *stream, conn net.Conn) {
 	for range s.wake {
 		batch, last := s.take(conn)
 		for _, p := range batch {
-			_, _ = w.Write(p.wire) // Flush has the error
+			_, _ = w.Write(p.Wire) // Flush has the error
 		}
 		if err := w.Flush(); err != nil {
-			h.warn("cannot send", "to", s.addr, "error", err)
+			h.layer.Warn("cannot send", "to", s.addr, "error", err)
 			for _, p := range batch {
-				p.fail()
+				p.Fail()
 			}
 			return
 		}

@@ -7,12 +7,11 @@ import (
 	"errors"
 	"io"
 	"net"
-	"slices"
 	"strconv"
 	"time"
 
-	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
 )
 
 // defaultMessageBytes is that of mcptt.Limits.
@@ -26,14 +25,15 @@ func (h *Host) readDatagrams(g *gate) {
 			return
 		}
 		if err == nil && len(bytes.Trim(buf[:n], "\r\n\x00")) > 0 { // anything else is a keep-alive
-			h.receive(path{gate: g, hop: Hop{Addr: plain(source), Transport: UDP}}, buf[:n])
+			h.layer.Receive(siplayer.Path{Gate: &g.Gate, Hop: Hop{Addr: plain(source), Transport: UDP}}, buf[:n])
 		}
 	}
 }
 
 // readStream returns when the connection ends, or when it is no longer clear where a message does.
 func (h *Host) readStream(s *stream, conn net.Conn) {
-	from := path{gate: s.gate, hop: Hop{Addr: s.addr, Transport: s.transport}, stream: s}
+	from := s.path()
+	from.Hop.Addr = s.addr
 	f := framer{r: bufio.NewReaderSize(conn, readBuffer), most: cmp.Or(h.config.Limits.MessageBytes, defaultMessageBytes)}
 	for {
 		_ = conn.SetReadDeadline(time.Time{})
@@ -45,11 +45,11 @@ func (h *Host) readStream(s *stream, conn net.Conn) {
 		var fault *mcptt.Fault
 		switch {
 		case err == nil:
-			h.receive(from, wire)
+			h.layer.Receive(from, wire)
 		case !errors.As(err, &fault):
 			return
 		default:
-			if h.unreadable(from, wire, fault); !f.skipBody() {
+			if h.layer.Unreadable(from, wire, fault); !f.skipBody() {
 				return
 			}
 		}
@@ -61,7 +61,7 @@ func (s *stream) emptyLine(nth int) {
 	if s.pongs != nil {
 		signal(s.pongs)
 	} else if nth%2 == 0 {
-		s.write(packet{wire: []byte("\r\n")})
+		s.Write(siplayer.Packet{Wire: []byte("\r\n")})
 	}
 }
 
@@ -111,7 +111,7 @@ func (f *framer) next() ([]byte, error) {
 		}
 		start = f.buf.Len()
 	}
-	length, known := contentLength(f.buf.Bytes())
+	length, known := siplayer.ContentLength(f.buf.Bytes())
 	switch {
 	case !known:
 		return f.buf.Bytes(), &mcptt.Fault{Status: mcptt.StatusBadRequest, Cause: "a message on a stream needs one Content-Length"}
@@ -132,64 +132,4 @@ func (f *framer) skipBody() bool {
 	skipped, err := io.CopyN(io.Discard, f.r, f.unread)
 	f.unread = 0
 	return skipped > 0 && err == nil
-}
-
-func contentLength(head []byte) (length int64, known bool) {
-	for field := range fields(head) {
-		if name, value := cutField(field); isNamed(name, "Content-Length", "l") {
-			n, ok := sipsyntax.Seconds(string(bytes.TrimSpace(value)))
-			if !ok || known && int64(n) != length {
-				return 0, false
-			}
-			length, known = int64(n), true
-		}
-	}
-	return length, known
-}
-
-// fields yields the header fields after the start line, each with its folded lines and line end.
-func fields(message []byte) func(yield func([]byte) bool) {
-	return func(yield func([]byte) bool) {
-		_, rest, _ := bytes.Cut(message, []byte("\n"))
-		for len(rest) > 0 && rest[0] != '\n' && !bytes.HasPrefix(rest, []byte("\r\n")) {
-			end := 0
-			for end == 0 || end < len(rest) && (rest[end] == ' ' || rest[end] == '\t') {
-				i := bytes.IndexByte(rest[end:], '\n')
-				if i < 0 {
-					return
-				}
-				end += i + 1
-			}
-			if !yield(rest[:end]) {
-				return
-			}
-			rest = rest[end:]
-		}
-	}
-}
-
-func cutField(field []byte) (name, value []byte) {
-	name, value, _ = bytes.Cut(field, []byte(":"))
-	return bytes.TrimRight(name, " \t"), value
-}
-
-func isNamed(name []byte, names ...string) bool {
-	return slices.ContainsFunc(names, func(n string) bool { return len(n) == len(name) && bytes.EqualFold(name, []byte(n)) })
-}
-
-// salvage reads, from a request that cannot be parsed, what a refusal must repeat. It may return nil.
-func salvage(wire []byte) *mcptt.Request {
-	wire = bytes.TrimLeft(wire, "\r\n")
-	method, _, _ := bytes.Cut(wire, []byte(" "))
-	if !sipsyntax.IsToken(string(method)) {
-		return nil
-	}
-	kept := slices.Concat(method, []byte(" sip:unreadable.invalid SIP/2.0\r\n"))
-	for field := range fields(wire) {
-		if name, _ := cutField(field); isNamed(name, "Via", "v", "From", "f", "To", "t", "Call-ID", "i", "CSeq") {
-			kept = append(kept, field...)
-		}
-	}
-	req, _ := mcptt.ParseRequest(kept)
-	return req
 }

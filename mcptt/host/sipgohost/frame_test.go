@@ -136,7 +136,7 @@ func FuzzFramer(f *testing.F) {
 		var taken []byte
 		for {
 			wire, err := fr.next()
-			if salvage(wire); err != nil {
+			if err != nil {
 				return
 			}
 			taken = slices.Concat(taken, wire)

@@ -1,60 +1,52 @@
 package sipgohost
 
 import (
-	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
-	"slices"
-	"strconv"
-	"strings"
 
-	"github.com/mcptt-go/engines/internal/sipsyntax"
+	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
-
-var loopback = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
 
 // udpBuffer holds a burst, such as the answers of a large group. The system may grant less.
 const udpBuffer = 4 << 20
 
-// gate is the sockets of one side, whom they trust, and the hops that were configured for it.
+// gate is the sockets of one side.
 type gate struct {
-	side         node.Side
-	trusted      []netip.Prefix
-	hops         []Peer
-	advertise    string
-	recordsRoute bool
-	// flows, which may be nil, take a request before any hop.
-	flows flows
+	siplayer.Gate
+	host *Host
 
 	udp      *net.UDPConn
 	tcp, tls *net.TCPListener
 }
 
-func openGate(l Listener, side node.Side, hops []Peer, tlsConfig *tls.Config) (*gate, error) {
-	g := &gate{side: side, trusted: slices.Clone(l.Trusted), hops: hops, advertise: strings.Trim(l.Advertise, "[]")}
-	if len(g.trusted) == 0 {
-		g.trusted = loopback
-	}
-	err := g.listen(l, tlsConfig)
-	for i := 0; err == nil && i < len(hops); i++ {
-		hops[i].Hop.Transport = cmp.Or(hops[i].Hop.Transport, UDP)
-		err = g.checkHop(hops[i].Hop)
-	}
-	if err != nil {
+func (h *Host) openGate(l Listener, side node.Side, hops []Peer) (*gate, error) {
+	g := &gate{host: h}
+	g.Gate = siplayer.Gate{Side: side, Sockets: g, Trusted: l.Trusted, Hops: hops, Advertise: l.Advertise}
+	if err := g.listen(l, h.config.TLS); err != nil {
 		g.close()
 		return nil, err
 	}
 	return g, nil
 }
 
-func (g *gate) listen(l Listener, tlsConfig *tls.Config) error {
-	if _, err := netip.ParseAddr(g.advertise); err != nil && g.advertise != "" && !sipsyntax.IsToken(g.advertise) {
-		return fmt.Errorf("%q is no host name or address to advertise", l.Advertise)
+// Send implements siplayer.Sockets.
+func (g *gate) Send(to Hop, p siplayer.Packet) {
+	if to.Transport == UDP {
+		if _, err := g.udp.WriteToUDPAddrPort(p.Wire, to.Addr); err != nil {
+			g.host.layer.Warn("cannot send", "to", to.Addr, "error", err)
+			p.Fail()
+		}
+	} else if s := g.host.streamTo(g, to); s == nil || !s.Write(p) {
+		g.host.layer.Warn("cannot send", "to", to.Addr, "error", "too many connections, or too much unsent on this one")
+		p.Fail()
 	}
+}
+
+func (g *gate) listen(l Listener, tlsConfig *tls.Config) error {
 	if l.TLSAddr != "" {
 		if !canServe(tlsConfig) {
 			return errors.New("listening for TLS needs a certificate")
@@ -79,7 +71,7 @@ func (g *gate) listen(l Listener, tlsConfig *tls.Config) error {
 		if g.tcp, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr)); err != nil {
 			return err
 		}
-		if g.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(g.addr(TCP))); err == nil {
+		if g.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(g.Addr(TCP))); err == nil {
 			_ = g.udp.SetReadBuffer(udpBuffer)
 			return nil
 		}
@@ -98,30 +90,14 @@ func (g *gate) local(s string) (netip.AddrPort, error) {
 	switch {
 	case err != nil:
 		return addr, fmt.Errorf("cannot listen on %q: it must be an IP address and a port", s)
-	case addr.Addr().IsUnspecified() && g.advertise == "":
+	case addr.Addr().IsUnspecified() && g.Advertise == "":
 		return addr, fmt.Errorf("listening on %s needs an address to advertise", s)
 	}
 	return addr, nil
 }
 
-func (g *gate) checkHop(hop Hop) error {
-	switch t, known := readTransport(string(hop.Transport)); {
-	case !known || t != hop.Transport:
-		return fmt.Errorf("%q is not a transport", hop.Transport)
-	case !g.trusts(hop.Addr):
-		return fmt.Errorf("%s is not among the trusted addresses, so its responses would be dropped", hop.Addr)
-	case !g.addr(t).IsValid():
-		return fmt.Errorf("sending to %s by %s needs a listener for %[2]s, where requests can come back", hop.Addr, t)
-	}
-	return nil
-}
-
-func (g *gate) trusts(a netip.AddrPort) bool {
-	return slices.ContainsFunc(g.trusted, func(p netip.Prefix) bool { return p.Contains(a.Addr()) })
-}
-
-// addr is where we listen for a transport, or the zero value.
-func (g *gate) addr(t Transport) netip.AddrPort {
+// Addr is where we listen for a transport, or the zero value.
+func (g *gate) Addr(t Transport) netip.AddrPort {
 	if t == TLS {
 		return addrOf(g.tls)
 	}
@@ -133,27 +109,6 @@ func addrOf(l *net.TCPListener) netip.AddrPort {
 		return netip.AddrPort{}
 	}
 	return plain(l.Addr().(*net.TCPAddr).AddrPort())
-}
-
-// sentBy is how others reach us by a transport.
-func (g *gate) sentBy(t Transport) string {
-	addr := g.addr(t)
-	if g.advertise == "" {
-		return addr.String()
-	}
-	return net.JoinHostPort(g.advertise, strconv.Itoa(int(addr.Port())))
-}
-
-func (g *gate) uri(t Transport) string {
-	if t == UDP {
-		return "sip:" + g.sentBy(t)
-	}
-	return "sip:" + g.sentBy(t) + ";transport=" + lower(t)
-}
-
-// isOurs reports whether a host and port are ones that we advertise.
-func (g *gate) isOurs(hostPort string) bool {
-	return g.tcp != nil && strings.EqualFold(hostPort, g.sentBy(TCP)) || g.tls != nil && strings.EqualFold(hostPort, g.sentBy(TLS))
 }
 
 func (g *gate) close() {

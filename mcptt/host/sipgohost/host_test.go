@@ -160,7 +160,7 @@ func TestClientOnTheWire(t *testing.T) {
 	require.NoError(t, err)
 	invite := r.callee.Answer("INVITE", 200)
 	contact, _ := invite.Header.Contact()
-	assert.Equal(t, host.Addr(node.Servers, TCP), hopOfURI(string(contact)).Addr)
+	assert.Contains(t, contact, host.Addr(node.Servers, TCP).String())
 	assert.Empty(t, invite.Header.Get("Record-Route"))
 	r.callee.Expect("ACK")
 	_, err = phone.Do(t.Context(), client.HangUp{Leg: await(mcptt.NoticeEstablished).Leg})

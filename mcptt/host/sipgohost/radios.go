@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
 	"github.com/mcptt-go/engines/mcptt/node"
 	"github.com/mcptt-go/engines/mcptt/store/memstore"
 )
@@ -81,7 +82,7 @@ func (s seat) token() string { return string(seatOf(s.public)) + "." + digest(s.
 const tokenParam = "mcptt-seat"
 
 func (s seat) recordRoute(over *stream) mcptt.Field {
-	return mcptt.Field{Name: "Record-Route", Value: "<sip:" + over.sentBy + ";transport=" + lower(over.transport) + ";lr;" + tokenParam + "=" + s.token() + ">"}
+	return mcptt.Field{Name: "Record-Route", Value: "<sip:" + over.flow.SentBy + ";transport=" + lower(over.transport) + ";lr;" + tokenParam + "=" + s.token() + ">"}
 }
 
 // openRadios may give n a store, since the core reads the node's bindings.
@@ -100,7 +101,7 @@ func (h *Host) openRadios(n *node.Config) (err error) {
 	if r.env.Clock == nil {
 		r.env.Clock = mcptt.ClockFunc(time.Now)
 	}
-	h.radios, h.core.flows = r, r
+	h.radios, h.core.Flows = r, r
 	if l.TLSAddr != "" && !canServe(h.config.TLS) {
 		return errors.New("sipgohost: listening for TLS needs a certificate")
 	}
@@ -139,7 +140,7 @@ func (r *radios) accept(t Transport) {
 	r.host.accept(r.listener(t), func(conn net.Conn) *stream {
 		s := newStream(streamKey{r.host.core, t, remoteOf(conn)})
 		local := plain(conn.LocalAddr().(*net.TCPAddr).AddrPort())
-		s.radio, s.sentBy = new(radio), netip.AddrPortFrom(local.Addr().WithZone(""), local.Port()).String()
+		s.radio, s.flow = new(radio), &siplayer.Flow{SentBy: netip.AddrPortFrom(local.Addr().WithZone(""), local.Port()).String(), Core: r}
 		return r.host.streams.add(s, false)
 	})
 }
@@ -209,7 +210,7 @@ func (r *radios) seated(id seatID) (*stream, radio) {
 
 // holder returns the user whom an identity is bound to, or "".
 func (r *radios) holder(public mcptt.PublicID) (mcptt.UserID, error) {
-	binding, err := r.env.Bindings.Binding(r.host.ctx, public)
+	binding, err := r.env.Bindings.Binding(r.host.layer.Context(), public)
 	switch {
 	case errors.Is(err, mcptt.ErrNotFound):
 		return "", nil

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/node"
@@ -18,7 +19,8 @@ const clauseCore mcptt.Clause = "RFC 3325"
 // coreFields are those that only a SIP core may write.
 var coreFields = []string{"P-Asserted-Identity", "P-Asserted-Service", "P-Served-User", "Record-Route", "Route", "Path"}
 
-func withoutCoreFields(header mcptt.Header) mcptt.Header {
+// Strip implements siplayer.Core.
+func (*radios) Strip(header mcptt.Header) mcptt.Header {
 	return slices.DeleteFunc(header, func(f mcptt.Field) bool { return slices.ContainsFunc(coreFields, f.Is) })
 }
 
@@ -34,34 +36,37 @@ func (at seat) vouch(header mcptt.Header, over *stream, opensDialog bool) mcptt.
 	return header
 }
 
-// admitResponse reports false for a connection that the core has no seat for.
-func (r *radios) admitResponse(s *stream, resp *mcptt.Response) bool {
+// AdmitResponse reports false for a connection that the core has no seat for.
+func (r *radios) AdmitResponse(conn siplayer.Conn, resp *mcptt.Response) bool {
+	s := conn.(*stream)
 	known, seated := r.about(s)
 	if seated {
-		resp.Header = known.seat.vouch(withoutCoreFields(resp.Header), s, true)
+		resp.Header = known.seat.vouch(r.Strip(resp.Header), s, true)
 	}
 	return seated
 }
 
-// take decides what becomes of a radio's request, which has lost its coreFields already.
-func (r *radios) take(x *exchange, tx *serverTx) {
-	req := tx.request
+// Take decides what becomes of a radio's request, which has lost its coreFields already.
+func (r *radios) Take(in siplayer.Incoming) {
+	req := in.Request
 	var err error
 	switch {
-	case req.Method == mcptt.MethodRegister && !tx.inDialog:
-		err = r.register(x, tx)
-	case req.Method == mcptt.MethodPublish && !tx.inDialog && tokenOf(req) != "":
-		known, _ := r.about(tx.path.stream)
-		err = r.logOn(tx, cmp.Or(known.registered, identityIn(req, "P-Preferred-Identity"), identityIn(req, "From")))
-	case req.Method == mcptt.MethodBye, req.Method == mcptt.MethodOptions && !tx.inDialog:
-		r.host.deliver(req, node.Users) // they need no identity, and whoever is in a call may leave it
+	case req.Method == mcptt.MethodRegister && !in.InDialog:
+		err = r.register(in)
+	case req.Method == mcptt.MethodPublish && !in.InDialog && tokenOf(req) != "":
+		known, _ := r.about(streamOf(in))
+		err = r.logOn(in, cmp.Or(known.registered, identityIn(req, "P-Preferred-Identity"), identityIn(req, "From")))
+	case req.Method == mcptt.MethodBye, req.Method == mcptt.MethodOptions && !in.InDialog:
+		r.host.layer.Deliver(req, node.Users) // they need no identity, and whoever is in a call may leave it
 	default:
-		err = r.pass(tx)
+		err = r.pass(in)
 	}
 	if err != nil {
-		r.refuse(x, tx, err)
+		r.refuse(in, err)
 	}
 }
+
+func streamOf(in siplayer.Incoming) *stream { return in.Conn.(*stream) }
 
 func tokenOf(req *mcptt.Request) mime.Token { return engine.Info(req.Body).AccessToken }
 
@@ -86,19 +91,19 @@ func (r *radios) loggedOn(s *stream) (seat, error) {
 }
 
 // pass gives the node a request in the name of its connection.
-func (r *radios) pass(tx *serverTx) error {
-	at, err := r.loggedOn(tx.path.stream)
+func (r *radios) pass(in siplayer.Incoming) error {
+	at, err := r.loggedOn(streamOf(in))
 	if err == nil {
-		tx.request.Header = at.vouch(tx.request.Header, tx.path.stream, opensDialog(tx.key.method, tx.inDialog))
-		r.host.deliver(tx.request, node.Users)
+		in.Request.Header = at.vouch(in.Request.Header, streamOf(in), siplayer.OpensDialog(in.Request.Method, in.InDialog))
+		r.host.layer.Deliver(in.Request, node.Users)
 	}
 	return err
 }
 
 // register stands in for the registrar. The node believes the To of a REGISTER, so it gets one only
 // with a good token, or from the connection that holds that identity.
-func (r *radios) register(x *exchange, tx *serverTx) error {
-	req, s := tx.request, tx.path.stream
+func (r *radios) register(in siplayer.Incoming) error {
+	req, s := in.Request, streamOf(in)
 	public := identityIn(req, "To")
 	switch {
 	case req.Fault != nil:
@@ -116,22 +121,22 @@ func (r *radios) register(x *exchange, tx *serverTx) error {
 	r.mu.Unlock()
 
 	if tokenOf(req) != "" {
-		return r.logOn(tx, public)
+		return r.logOn(in, public)
 	}
 	at, err := r.loggedOn(s)
 	if _, refused := errors.AsType[*engine.Refusal](err); err != nil && !refused {
 		return err
 	}
 	if at.public.Key() == public.Key() {
-		r.host.deliver(req, node.Users)
+		r.host.layer.Deliver(req, node.Users)
 	} else { // its token may follow in a PUBLISH
-		tx.respond(x, asRegistrar(req, answer(req, mcptt.StatusOK)))
+		in.Respond(r.Complete(req, siplayer.Answer(req, mcptt.StatusOK)))
 	}
 	return nil
 }
 
-// asRegistrar lists the Contact in the 2xx of a REGISTER, with its expiry (RFC 3261 section 10.3).
-func asRegistrar(req *mcptt.Request, resp *mcptt.Response) *mcptt.Response {
+// Complete lists the Contact in the 2xx of a REGISTER, with its expiry (RFC 3261 section 10.3).
+func (*radios) Complete(req *mcptt.Request, resp *mcptt.Response) *mcptt.Response {
 	if req.Method != mcptt.MethodRegister || !resp.Status.Success() {
 		return resp
 	}
@@ -150,8 +155,8 @@ func asRegistrar(req *mcptt.Request, resp *mcptt.Response) *mcptt.Response {
 
 // logOn asserts an identity for a request with a token. It checks the token before the node does,
 // since the node acts on some such requests, a log-off for one, without looking at it.
-func (r *radios) logOn(tx *serverTx, public mcptt.PublicID) error {
-	req, s := tx.request, tx.path.stream
+func (r *radios) logOn(in siplayer.Incoming, public mcptt.PublicID) error {
+	req, s := in.Request, streamOf(in)
 	if public == "" {
 		return engine.Refuse("identity", mcptt.StatusBadRequest, 0, "From is not a URI")
 	}
@@ -173,7 +178,7 @@ func (r *radios) logOn(tx *serverTx, public mcptt.PublicID) error {
 	}
 	at := seat{public, user}
 	req.Header = at.vouch(req.Header, s, false)
-	if slices.ContainsFunc(r.host.deliver(req, node.Users).Send, func(out node.Outbound) bool {
+	if slices.ContainsFunc(r.host.layer.Deliver(req, node.Users).Send, func(out node.Outbound) bool {
 		resp, is := out.Message.(*mcptt.Response)
 		return is && string(out.SIPCallID) == req.Header.Get("Call-ID") && resp.Status.Success()
 	}) {
@@ -186,7 +191,7 @@ func (r *radios) userOf(req *mcptt.Request, public mcptt.PublicID) (mcptt.UserID
 	if r.env.Tokens == nil {
 		return "", unauthorised("token", "no token verifier is configured")
 	}
-	claims, err := r.env.Tokens.VerifyToken(r.host.ctx, mcptt.PresentedToken{Token: tokenOf(req), Public: public, Client: req.Body.Info.ClientID})
+	claims, err := r.env.Tokens.VerifyToken(r.host.layer.Context(), mcptt.PresentedToken{Token: tokenOf(req), Public: public, Client: req.Body.Info.ClientID})
 	expired := !claims.Expires.IsZero() && !claims.Expires.After(r.env.Clock.Now())
 	if errors.Is(err, mcptt.ErrTokenRejected) || err == nil && (expired || !mcptt.URI(claims.User).Valid()) {
 		return "", unauthorised("token", "the token is not valid")
@@ -199,17 +204,17 @@ func unauthorised(step mcptt.Step, reason string) error {
 }
 
 // refuse answers as the node would, and shows the Decision to its observer.
-func (r *radios) refuse(x *exchange, tx *serverTx, err error) {
+func (r *radios) refuse(in siplayer.Incoming, err error) {
 	refusal, is := errors.AsType[*engine.Refusal](err)
 	if !is {
-		r.host.warn("the core could not check a radio", "error", err)
+		r.host.layer.Warn("the core could not check a radio", "error", err)
 		refusal = engine.Refuse("log-on", mcptt.StatusServerInternalError, 0, "our side failed")
 	}
 	run := engine.Run{Env: &r.env}
 	run.At(clauseCore, "")
-	resp := answer(tx.request, refusal.Status)
+	resp := siplayer.Answer(in.Request, refusal.Status)
 	resp.Header = append(resp.Header, run.Reject(refusal).Header...)
-	if tx.respond(x, resp); r.observe != nil {
+	if in.Respond(resp); r.observe != nil {
 		r.observe(node.Result{Decision: run.Decision})
 	}
 }

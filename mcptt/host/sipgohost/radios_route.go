@@ -7,7 +7,17 @@ import (
 	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
 )
+
+// Route implements siplayer.Flows.
+func (r *radios) Route(req *mcptt.Request, inDialog bool) (siplayer.Path, *mcptt.Request, mcptt.Status) {
+	s, routed, failure := r.route(req, inDialog)
+	if s == nil {
+		return siplayer.Path{}, nil, failure
+	}
+	return s.path(), routed, 0
+}
 
 // route gives a first request to the connection that is logged on as its Request-URI.
 func (r *radios) route(req *mcptt.Request, inDialog bool) (*stream, *mcptt.Request, mcptt.Status) {
@@ -15,7 +25,7 @@ func (r *radios) route(req *mcptt.Request, inDialog bool) (*stream, *mcptt.Reque
 		return r.routeInDialog(req)
 	}
 	s, known := r.seated(seatOf(mcptt.PublicID(req.URI)))
-	if s == nil && len(r.host.core.hops) > 0 {
+	if s == nil && len(r.host.core.Hops) > 0 {
 		return nil, nil, 0
 	}
 	if s == nil {
@@ -28,7 +38,7 @@ func (r *radios) route(req *mcptt.Request, inDialog bool) (*stream, *mcptt.Reque
 		return nil, nil, mcptt.StatusTemporarilyUnavailable
 	}
 	out := *req
-	if out.Header = slices.Clip(out.Header); opensDialog(req.Method, false) {
+	if out.Header = slices.Clip(out.Header); siplayer.OpensDialog(req.Method, false) {
 		out.Header = append(out.Header, known.seat.recordRoute(s))
 	}
 	if known.contact != "" {
@@ -53,7 +63,7 @@ func (r *radios) routeInDialog(req *mcptt.Request) (*stream, *mcptt.Request, mcp
 		return nil, nil, mcptt.StatusCallDoesNotExist
 	}
 	out := *req
-	if out.Header = out.Header.Without("Route"); opensDialog(req.Method, true) {
+	if out.Header = out.Header.Without("Route"); siplayer.OpensDialog(req.Method, true) {
 		out.Header = append(out.Header, known.seat.recordRoute(s))
 	}
 	return s, &out, 0

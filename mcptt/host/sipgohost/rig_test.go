@@ -80,6 +80,11 @@ func (r *rig) send(messages ...mcptt.Message) {
 	r.caller.Send(r.addr, messages...)
 }
 
+// speak has the host send a message as if it were the node's.
+func (r *rig) speak(m mcptt.Message, header mcptt.Header) {
+	r.host.layer.Observer(nil)(node.Result{Send: []node.Outbound{{Message: m, To: node.Users, SIPCallID: mcptt.SIPCallID(header.Get("Call-ID"))}}})
+}
+
 // ring returns a call's INVITE as it was sent, and as it reached the next hop.
 func (r *rig) ring() (*mcptt.Request, *rawsip.Got) {
 	r.t.Helper()
@@ -127,9 +132,7 @@ func (r *rig) idle() {
 		s := r.host.Stats()
 		assert.Equal(c, [3]int{}, [3]int{s.Transactions, s.Pending, s.Queued})
 		assert.Zero(c, r.node.Stats())
-		r.host.queues.mu.Lock()
-		defer r.host.queues.mu.Unlock()
-		assert.Zero(c, len(r.host.queues.exchanges))
+		assert.Zero(c, r.host.layer.CallIDs())
 	}, rawsip.Patience, 10*time.Millisecond)
 }
 

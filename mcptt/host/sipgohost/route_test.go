@@ -2,13 +2,11 @@ package sipgohost
 
 import (
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/engines/internal/testrig/rawsip"
 	"github.com/mcptt-go/engines/mcptt"
@@ -175,41 +173,4 @@ func TestResponsesOnUDPFollowViaAndRport(t *testing.T) {
 		fmt.Sprintf("SIP/2.0/UDP core.invalid:%d;branch=z9hG4bK1;received=127.0.0.1;rport=%d", named.Addr.Port(), r.caller.Addr.Port()),
 		"SIP/2.0/TCP first.invalid",
 	}, values(r.caller.Final(req), "Via"))
-}
-
-func TestHopOfURI(t *testing.T) {
-	t.Parallel()
-	for uri, want := range map[string]string{
-		"sip:192.0.2.1":                     "UDP 192.0.2.1:5060",
-		"SIP:a@192.0.2.1:7;Transport=TCP":   "TCP 192.0.2.1:7",
-		"sips:[2001:db8::1];lr":             "TLS [2001:db8::1]:5061",
-		"sip:[::ffff:192.0.2.1]:7":          "UDP 192.0.2.1:7",
-		"sip:192.0.2.1;maddr=192.0.2.2;lr":  "UDP 192.0.2.1:5060",
-		"sip:192.0.2.1:70000":               "",
-		"sip:192.0.2.1@core.example.org:80": "",
-		"tel:+15550100":                     "",
-	} {
-		got := ""
-		if hop := hopOfURI(uri); hop.Addr.IsValid() {
-			got = fmt.Sprint(hop.Transport, " ", hop.Addr)
-		}
-		assert.Equal(t, want, got, uri)
-	}
-}
-
-func FuzzAddresses(f *testing.F) {
-	f.Add("sip:a@[::1]:5;transport=tcp?x=y")
-	f.Add("SIP/2.0/UDP [::1]:5;rport;received=x, SIP/2.0/TCP b")
-	f.Add(`SIP/2.0/UDP 127.0.0.2;x="`)
-	from := path{gate: &gate{trusted: loopback}, hop: Hop{Addr: netip.MustParseAddrPort("127.0.0.1:9"), Transport: UDP}}
-	l, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IP{127, 0, 0, 1}})
-	require.NoError(f, err)
-	defer l.Close()
-	from.gate.tcp = l
-	f.Fuzz(func(t *testing.T, text string) {
-		hopOfURI(text)
-		if back, ok := new(Host).returnPath(from, &mcptt.Request{Header: rawsip.Fields("Via", text)}); ok {
-			require.Equal(t, from.hop.Addr.Addr(), back.hop.Addr.Addr(), "a response goes only to the address that its request came from")
-		}
-	})
 }

@@ -116,7 +116,7 @@ func TestResponseToAnotherServersRequestGoesByItsVia(t *testing.T) {
 			t.Parallel()
 			r := started(t, transport)
 			invite := r.caller.Invite("full", "auto")
-			_, port := via{sentBy: r.caller.Addr.String()}.hostPort()
+			port := int(r.caller.Addr.Port())
 			invite.Header = invite.Header.With("Via", "SIP/2.0/"+string(transport)+" core.invalid:"+strconv.Itoa(port)+";branch=z9hG4bK1")
 			r.send(invite)
 			ringing := r.callee.Expect("INVITE")
@@ -206,7 +206,7 @@ func TestOKWaitsForThePrackOfAnSDP(t *testing.T) {
 	second := r.caller.Expect("183 INVITE")
 	require.Equal(t, "200 PRACK", r.prack(3, second, second.Header.Get("RSeq")))
 	early := &mcptt.Response{Status: 182, Header: first.Header.Without("RSeq").Without("Record-Route"), Body: rawsip.SDP()}
-	r.host.queues.post(first.Header.Get("Call-ID"), func(x *exchange) { r.host.sendResponse(x, early, r.host.core.side) })
+	r.speak(early, early.Header)
 	third := r.caller.Expect("182 INVITE")
 
 	ringing.Back(r.callee.Response(ringing, 200))

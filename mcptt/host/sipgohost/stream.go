@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"sync"
 	"time"
+
+	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
 )
 
 const (
@@ -24,45 +26,6 @@ const (
 	readBuffer = 16 << 10
 )
 
-// path is the way that a message came or goes.
-type path struct {
-	gate *gate
-	hop  Hop
-	// stream is the connection that a request came on, which its responses prefer, or the flow that it goes by.
-	stream *stream
-}
-
-// send never blocks. failed, which may be nil, is called at once or later if the bytes were not written.
-func (h *Host) send(p path, wire []byte, failed func()) {
-	out := packet{wire, failed}
-	switch {
-	case p.stream != nil && p.stream.write(out):
-	case !p.hop.Addr.IsValid():
-		out.fail()
-	case p.hop.Transport == UDP:
-		if _, err := p.gate.udp.WriteToUDPAddrPort(wire, p.hop.Addr); err != nil {
-			h.warn("cannot send", "to", p.hop.Addr, "error", err)
-			out.fail()
-		}
-	default:
-		if s := h.streamTo(p.gate, p.hop); s == nil || !s.write(out) {
-			h.warn("cannot send", "to", p.hop.Addr, "error", "too many connections, or too much unsent on this one")
-			out.fail()
-		}
-	}
-}
-
-type packet struct {
-	wire   []byte
-	failed func()
-}
-
-func (p packet) fail() {
-	if p.failed != nil {
-		p.failed()
-	}
-}
-
 // streamKey includes the gate, so that a connection never serves both sides.
 type streamKey struct {
 	gate      *gate
@@ -75,21 +38,27 @@ type stream struct {
 	streamKey
 	trusted bool
 	wake    chan struct{}
-	// sentBy is our name on a flow, radio is set if it is a radio's, and pongs if it is an uplink.
-	sentBy string
-	radio  *radio
-	pongs  chan struct{}
+	// flow is set on a radio's connection, with radio, and on an uplink, with pongs.
+	flow  *siplayer.Flow
+	radio *radio
+	pongs chan struct{}
 
-	mu       sync.Mutex
-	conn     net.Conn
-	queue    []packet
-	unsent   int
-	closed   bool
-	awaiting map[*clientTx]struct{}
+	mu     sync.Mutex
+	conn   net.Conn
+	queue  []siplayer.Packet
+	unsent int
+	closed bool
 }
 
 func newStream(key streamKey) *stream {
-	return &stream{streamKey: key, trusted: key.gate.trusts(key.addr), wake: make(chan struct{}, 1)}
+	return &stream{streamKey: key, trusted: key.gate.Trusts(key.addr), wake: make(chan struct{}, 1)}
+}
+
+func (s *stream) isRadio() bool { return s.radio != nil }
+
+// path leads over this connection and nowhere else.
+func (s *stream) path() siplayer.Path {
+	return siplayer.Path{Gate: &s.gate.Gate, Hop: Hop{Transport: s.transport}, Conn: s, Flow: s.flow}
 }
 
 func (s *stream) isShut() bool {
@@ -98,13 +67,14 @@ func (s *stream) isShut() bool {
 	return s.closed
 }
 
-func (s *stream) write(p packet) bool {
+// Write implements siplayer.Conn.
+func (s *stream) Write(p siplayer.Packet) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed || s.unsent > maxUnsent {
 		return false
 	}
-	s.queue, s.unsent = append(s.queue, p), s.unsent+len(p.wire)
+	s.queue, s.unsent = append(s.queue, p), s.unsent+len(p.Wire)
 	s.signal()
 	return true
 }
@@ -129,7 +99,7 @@ func (s *stream) shut() {
 }
 
 // take returns what is queued, and whether that is the last. It sets the deadline for writing it.
-func (s *stream) take(conn net.Conn) (batch []packet, last bool) {
+func (s *stream) take(conn net.Conn) (batch []siplayer.Packet, last bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	timeout := ioTimeout

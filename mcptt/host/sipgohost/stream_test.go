@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/engines/internal/testrig/rawsip"
+	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
 )
 
 func TestPeerThatNeverReadsHoldsUpNobody(t *testing.T) {
@@ -20,9 +21,9 @@ func TestPeerThatNeverReadsHoldsUpNobody(t *testing.T) {
 	defer deaf.Close()
 
 	var failed atomic.Int32
-	to, megabyte := path{gate: r.host.core, hop: Hop{Addr: plain(deaf.Addr().(*net.TCPAddr).AddrPort()), Transport: TCP}}, make([]byte, 1<<20)
+	to, megabyte := Hop{Addr: plain(deaf.Addr().(*net.TCPAddr).AddrPort()), Transport: TCP}, make([]byte, 1<<20)
 	for range 100 {
-		r.host.send(to, megabyte, func() { failed.Add(1) })
+		r.host.core.Send(to, siplayer.Packet{Wire: megabyte, Failed: func() { failed.Add(1) }})
 	}
 	assert.Greater(t, failed.Load(), int32(30), "the queue is bounded")
 	r.hangUp(r.call())

@@ -16,6 +16,7 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
+	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -86,11 +87,15 @@ func Dial(u Uplink, n node.ClientConfig) (*Host, *node.Client, error) {
 
 	h := newHost(Config{Limits: u.Limits, Control: u.Control, Logger: u.Logger}, &n.Env.Env)
 	l := &uplink{Uplink: u, host: h, transport: transport, address: address, name: strings.ToLower(rand.Text()) + ".invalid"}
-	h.core = &gate{side: node.Servers, flows: l}
+	h.core = &gate{host: h, Gate: siplayer.Gate{Side: node.Servers, Flows: l}}
+	h.core.Sockets = h.core
+	err := h.layer.Open(&h.core.Gate, nil)
+	if err != nil {
+		return nil, nil, fmt.Errorf("sipgohost: %w", err)
+	}
 	l.renew()
 	n.Env.Contact = cmp.Or(n.Env.Contact, mcptt.URI("sip:radio@"+l.name+";transport="+lower(transport)))
-	n.Observe = h.observer(n.Observe)
-	var err error
+	n.Observe = h.layer.Observer(n.Observe)
 	l.client, err = node.NewClient(n)
 	if err = h.start(l.client, err); err != nil {
 		return nil, nil, err
@@ -115,13 +120,14 @@ type uplink struct {
 	state UplinkState
 }
 
-func (l *uplink) route(req *mcptt.Request, _ bool) (*stream, *mcptt.Request, mcptt.Status) {
-	return l.current.Load(), req, 0
+// Route implements siplayer.Flows.
+func (l *uplink) Route(req *mcptt.Request, _ bool) (siplayer.Path, *mcptt.Request, mcptt.Status) {
+	return l.current.Load().path(), req, 0
 }
 
 func (l *uplink) renew() {
 	s := newStream(streamKey{l.host.core, l.transport, netip.AddrPort{}})
-	s.trusted, s.sentBy, s.pongs = true, l.name, make(chan struct{}, 1)
+	s.trusted, s.flow, s.pongs = true, &siplayer.Flow{SentBy: l.name}, make(chan struct{}, 1)
 	l.current.Store(s)
 }
 
@@ -131,7 +137,7 @@ func (l *uplink) keep() {
 	for wait := shortest; ; wait = min(2*wait, l.MaxBackOff) {
 		s, began := l.current.Load(), time.Now()
 		cause := l.connect(s)
-		if l.renew(); l.host.ctx.Err() == nil && l.state != Lost {
+		if l.renew(); l.host.layer.Context().Err() == nil && l.state != Lost {
 			l.tell(Lost, cause)
 		}
 		l.host.streams.remove(s)
@@ -141,7 +147,7 @@ func (l *uplink) keep() {
 		}
 		next := l.current.Load()
 		select {
-		case <-l.host.ctx.Done():
+		case <-l.host.layer.Context().Done():
 			return
 		case <-time.After(wait - mathrand.N(wait/2+1)):
 		case <-next.wake: // an emergency call does not wait for a back-off
@@ -162,8 +168,8 @@ func (l *uplink) tell(state UplinkState, cause error) {
 }
 
 func (l *uplink) command(c client.Command) {
-	if _, err := l.client.Do(l.host.ctx, c); err != nil {
-		l.host.warn("the client could not take news of its connection", "error", err)
+	if _, err := l.client.Do(l.host.layer.Context(), c); err != nil {
+		l.host.layer.Warn("the client could not take news of its connection", "error", err)
 	}
 }
 
@@ -199,9 +205,9 @@ func (l *uplink) connect(s *stream) error {
 func (l *uplink) dial() (net.Conn, error) {
 	dialer := &net.Dialer{Timeout: dialTimeout}
 	if l.transport == TLS {
-		return (&tls.Dialer{NetDialer: dialer, Config: l.TLS}).DialContext(l.host.ctx, "tcp", l.address)
+		return (&tls.Dialer{NetDialer: dialer, Config: l.TLS}).DialContext(l.host.layer.Context(), "tcp", l.address)
 	}
-	return dialer.DialContext(l.host.ctx, "tcp", l.address)
+	return dialer.DialContext(l.host.layer.Context(), "tcp", l.address)
 }
 
 // answersPings returns true when the connection ends, or false when a ping is overdue (RFC 5626
@@ -220,7 +226,7 @@ func (l *uplink) answersPings(s *stream, ended <-chan struct{}) bool {
 		case <-s.pongs:
 			answers, overdue = true, nil
 		case <-pings.C:
-			if s.write(packet{wire: []byte("\r\n\r\n")}); answers && overdue == nil {
+			if s.Write(siplayer.Packet{Wire: []byte("\r\n\r\n")}); answers && overdue == nil {
 				overdue = time.After(l.KeepAlive / 3)
 			}
 		}

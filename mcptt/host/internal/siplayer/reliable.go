@@ -1,4 +1,4 @@
-package sipgohost
+package siplayer
 
 import (
 	"math/rand/v2"
@@ -6,10 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
-
 	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 )
 
 // maxWaiting bounds the provisional responses that wait for a PRACK. Later ones are left out.
@@ -59,20 +58,20 @@ func (tx *serverTx) sendReliably(x *exchange, resp *mcptt.Response) {
 		resp.Header = append(resp.Header, mcptt.Field{Name: "Require", Value: "100rel"})
 	}
 	tx.respond(x, resp)
-	tx.repeatProvisional(x, encode(resp), sip.T1)
+	tx.repeatProvisional(x, tx.last, tx.timers().T1)
 }
 
 func (tx *serverTx) repeatProvisional(x *exchange, wire []byte, wait time.Duration) {
 	rseq := tx.reliable.unacknowledged
 	// The waits double, so those before this one add up to wait - T1.
-	left := sip.Timer_B - (wait - sip.T1)
-	tx.resend = tx.host.queues.after(min(wait, left), x, func(x *exchange) {
+	left := tx.timers().B - (wait - tx.timers().T1)
+	tx.resend.set(&tx.layer.queues, x, min(wait, left), func(x *exchange) {
 		switch {
 		case tx.settled || tx.final != 0 || tx.reliable.unacknowledged != rseq:
 		case left <= wait:
 			tx.abandon(x)
 		default:
-			tx.host.send(tx.path, wire, nil)
+			tx.path.send(wire, nil)
 			tx.repeatProvisional(x, wire, 2*wait)
 		}
 	})
@@ -87,16 +86,16 @@ func (tx *serverTx) abandon(x *exchange) {
 		giveUp = follower(invite, mcptt.MethodBye, tx.key.seq+1)
 		giveUp.Header = giveUp.Header.With("To", to)
 	}
-	resp := refusal(invite, mcptt.StatusServerInternalError, "a reliable provisional response got no PRACK")
+	resp := tx.layer.refusal(invite, mcptt.StatusServerInternalError, "a reliable provisional response got no PRACK")
 	resp.Header = resp.Header.With("To", to)
 	tx.respond(x, resp)
 
 	key, _ := keyOf(tx.key.gate, giveUp.Header)
-	tx.host.newServerTx(x, giveUp, key, path{gate: key.gate, hop: Hop{Transport: TCP}}) // it leads nowhere
-	tx.host.deliver(giveUp, key.gate.side)
+	tx.layer.newServerTx(x, giveUp, key, Path{Gate: key.gate, Hop: siphost.Hop{Transport: siphost.TCP}}) // it leads nowhere
+	tx.layer.Deliver(giveUp, key.gate.Side)
 }
 
-func takePrack(x *exchange, prack *serverTx) {
+func (l *Layer) takePrack(x *exchange, prack *serverTx) {
 	req := prack.request
 	var invite *serverTx
 	if rack := strings.Fields(req.Header.Get("RAck")); len(rack) == 3 && rack[2] == string(mcptt.MethodInvite) {
@@ -107,10 +106,10 @@ func takePrack(x *exchange, prack *serverTx) {
 		})
 	}
 	if invite == nil {
-		prack.respond(x, refusal(req, mcptt.StatusCallDoesNotExist, "no provisional response waits for this PRACK"))
+		prack.respond(x, l.refusal(req, mcptt.StatusCallDoesNotExist, "no provisional response waits for this PRACK"))
 		return
 	}
-	prack.respond(x, answer(req, mcptt.StatusOK))
+	prack.respond(x, Answer(req, mcptt.StatusOK))
 	waiting := invite.reliable.waiting
 	invite.reliable.unacknowledged, invite.reliable.waiting = 0, nil
 	for _, resp := range waiting {

@@ -1,4 +1,4 @@
-package sipgohost
+package siplayer
 
 import (
 	"log/slog"
@@ -71,17 +71,6 @@ func (q *queues) offer(callID string, size, room int, run func(*exchange)) bool 
 	}
 	q.add(callID, job{run, 1 + size/bytesPerUnit})
 	return true
-}
-
-// after posts a job later. The job must check that it is still wanted: Stop can come too late.
-func (q *queues) after(d time.Duration, x *exchange, run func(*exchange)) *time.Timer {
-	return time.AfterFunc(d, func() { q.post(x.callID, run) })
-}
-
-func stop(t *time.Timer) {
-	if t != nil {
-		t.Stop()
-	}
 }
 
 func (q *queues) add(callID string, j job) {

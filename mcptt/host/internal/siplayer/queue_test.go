@@ -1,4 +1,4 @@
-package sipgohost
+package siplayer
 
 import (
 	"bytes"
@@ -13,7 +13,7 @@ import (
 func TestJobsOfOneCallIDKeepTheirOrder(t *testing.T) {
 	t.Parallel()
 	var q queues
-	q.init(silent)
+	q.init(slog.New(slog.DiscardHandler))
 	var ran [10][]int
 	for i := range 10_000 {
 		q.post(strconv.Itoa(i%10), func(*exchange) { ran[i%10] = append(ran[i%10], i) })
@@ -28,7 +28,7 @@ func TestJobsOfOneCallIDKeepTheirOrder(t *testing.T) {
 func TestWorkFromTheWireIsBounded(t *testing.T) {
 	t.Parallel()
 	var q queues
-	q.init(silent)
+	q.init(slog.New(slog.DiscardHandler))
 	release := make(chan struct{})
 	wait := func(*exchange) { <-release }
 	taken := 0
