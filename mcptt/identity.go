@@ -68,6 +68,9 @@ func (id SessionID) Key() string { return uri.Key(string(id)) }
 // and is not a SIP Call-ID. A host serialises the events of a call on it.
 type CallID string
 
+// Alerts returns the name under which an EmergencyStore keeps the group's emergency alerts.
+func (id GroupID) Alerts() GroupID { return GroupID("alerts:" + id.Key()) }
+
 // CallID returns the ID of this group's call. A group has one call at a time, so a host
 // serialises first requests for the group on this ID too.
 func (id GroupID) CallID() CallID {

@@ -36,7 +36,7 @@ const (
 const (
 	// NoticeNotAuthorised says what the user may not do, with Reason and Needs.
 	NoticeNotAuthorised NoticeKind = "not-authorised"
-	// NoticeRequestFailed says that a change of priority, a transfer, a forwarding, a
+	// NoticeRequestFailed says that a change of priority, an alert, a transfer, a forwarding, a
 	// subscription or the settings were refused, or that a change to a Group or Alias has no
 	// confirmation. The call or log-on goes on.
 	NoticeRequestFailed NoticeKind = "request-failed"
@@ -45,6 +45,9 @@ const (
 	NoticePriority NoticeKind = "priority"
 	// NoticeAlert says whether the user's own emergency Alert now stands.
 	NoticeAlert NoticeKind = "alert"
+	// NoticeMemberAlert says whether the emergency Alert of Peer, a member of the Group, now stands.
+	// One that comes with a call or a priority is in that notice instead. Either may be repeated.
+	NoticeMemberAlert NoticeKind = "member-alert"
 	// NoticeKey hands over the Key of a call as soon as it is made or verified. It is for the
 	// media plane, not for display.
 	NoticeKey NoticeKind = "key"
@@ -151,9 +154,10 @@ func (n Notice) String() string {
 		}
 		add(text != "", "%s", text)
 	}
-	add(n.Kind != NoticeAlert && n.Alert, "%s", "alert")
-	add(n.Kind == NoticeAlert && n.Alert, "%s", "stands")
-	add(n.Kind == NoticeAlert && !n.Alert, "%s", "does not stand")
+	aboutAlert := n.Kind == NoticeAlert || n.Kind == NoticeMemberAlert
+	add(!aboutAlert && n.Alert, "%s", "alert")
+	add(aboutAlert && n.Alert, "%s", "stands")
+	add(aboutAlert && !n.Alert, "%s", "does not stand")
 	add(n.KeyID != 0, "%s", "keyed")
 	add(n.Status != 0, "%d", n.Status)
 	add(n.Warning != 0, "warning %d", int(n.Warning))

@@ -38,6 +38,10 @@ type Policy struct {
 	EarlyProgress bool
 	// ReleaseWithInitiator ends a prearranged call when its initiator leaves.
 	ReleaseWithInitiator bool
+	// FullCalls says for whom a group call that has its maximum of participants makes room.
+	FullCalls FullCallPolicy
+	// StrictAffiliationLimit holds an emergency call or alert to the user's limit of affiliations (N2) too.
+	StrictAffiliationLimit bool
 	// MaxSubscriptions bounds the conference subscriptions of one call; by default 1,000.
 	MaxSubscriptions int
 	// MaxDeviceSubscriptions bounds one device's subscriptions to affiliations, aliases and
@@ -47,6 +51,20 @@ type Policy struct {
 	// a user, and so how long its restart can go unnoticed; by default 5 minutes.
 	RemoteAffiliationCheck time.Duration
 }
+
+// FullCallPolicy says who may take a participant's place in a full group call. The one to leave is
+// the lowest by what they have raised and then by <user-priority>, and never has an emergency or an alert.
+type FullCallPolicy string
+
+// The policies.
+const (
+	// RoomForCallsForHelp makes room for an authorised emergency or imminent peril call.
+	RoomForCallsForHelp FullCallPolicy = ""
+	// RoomByUserPriority also makes room for any member with a higher <user-priority>.
+	RoomByUserPriority FullCallPolicy = "user-priority"
+	// RoomForNobody refuses every newcomer with warning 122.
+	RoomForNobody FullCallPolicy = "nobody"
+)
 
 // CallerPolicy is a host's own rule on who may call.
 type CallerPolicy interface {

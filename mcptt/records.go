@@ -110,11 +110,16 @@ type PrivateEmergency struct {
 }
 
 // GroupEmergency says that a group is in an emergency, which can outlast its call. Key: Group.
+//
+// With the group's [GroupID.Alerts] in the place of Group, it instead holds the emergency alerts
+// that stand there.
 type GroupEmergency struct {
 	Group GroupID `json:"group"`
 	// By raised the emergency.
 	By      UserID    `json:"by"`
 	Expires time.Time `json:"expires,omitzero"`
+	// Details are the library's own account of all who raised it, with their locations.
+	Details string `json:"details,omitempty"`
 }
 
 // RedirectionKind tells a transfer from a forwarding.

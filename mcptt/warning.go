@@ -48,6 +48,7 @@ const (
 	WarnMayNotCallUser              Warning = 144
 	WarnNoCalledParty               Warning = 145
 	WarnNoServiceSettings           Warning = 146
+	WarnGroupRegrouped              Warning = 148
 	WarnInfoPending                 Warning = 149
 	WarnInvalidCombination          Warning = 150
 	WarnMayNotCallAnyTarget         Warning = 153
@@ -56,6 +57,7 @@ const (
 	WarnMayNotBeCalledByUser        Warning = 159
 	WarnTooManyAuthorisations       Warning = 164
 	WarnPreconfiguredGroupOnly      Warning = 167
+	WarnNoAlertOnPreconfiguredGroup Warning = 168
 	WarnMayNotTransfer              Warning = 170
 	WarnAliasMayNotCall             Warning = 171
 	WarnAliasMayNotBeCalled         Warning = 172
@@ -104,6 +106,7 @@ var warningTexts = map[Warning]string{
 	WarnMayNotCallUser:              "user not authorised to call this particular user",
 	WarnNoCalledParty:               "unable to determine called party",
 	WarnNoServiceSettings:           "T-PF unable to determine the service settings for the called user",
+	WarnGroupRegrouped:              "group is regrouped",
 	WarnInfoPending:                 "SIP INFO request pending",
 	WarnInvalidCombination:          "invalid combinations of data received in MIME body",
 	WarnMayNotCallAnyTarget:         "user not authorised to call any of the users requested in the first-to-answer call",
@@ -112,6 +115,7 @@ var warningTexts = map[Warning]string{
 	WarnMayNotBeCalledByUser:        "user not authorised to be called by this originating user",
 	WarnTooManyAuthorisations:       "maximum number of service authorizations reached",
 	WarnPreconfiguredGroupOnly:      "call is not allowed on the preconfigured group",
+	WarnNoAlertOnPreconfiguredGroup: "alert is not allowed on the preconfigured group",
 	WarnMayNotTransfer:              "user not authorised to make a private call transfer request",
 	WarnAliasMayNotCall:             "functional alias not allowed to call this particular functional alias",
 	WarnAliasMayNotBeCalled:         "functional alias not allowed to be called from this functional alias",

@@ -24,9 +24,12 @@ type event struct {
 	Client   mcptt.ClientID    `json:"client,omitempty"`
 	Mode     mcptt.AnswerMode  `json:"mode,omitempty"`
 	Alert    bool              `json:"alert,omitempty"`
-	Status   int               `json:"status,omitempty"`
-	Warning  int               `json:"warning,omitempty"`
-	Reason   string            `json:"reason,omitempty"`
+	// Latitude and Longitude came with an alert, and are in degrees.
+	Latitude  float64 `json:"latitude,omitempty"`
+	Longitude float64 `json:"longitude,omitempty"`
+	Status    int     `json:"status,omitempty"`
+	Warning   int     `json:"warning,omitempty"`
+	Reason    string  `json:"reason,omitempty"`
 	// Retry is in seconds.
 	Retry float64 `json:"retry,omitempty"`
 	// Text is the event in words.
@@ -48,6 +51,9 @@ func (r *radio) showNotice(n mcptt.Notice) {
 		Alias: n.Alias, Client: n.Client, Mode: n.AnswerMode, Alert: n.Alert,
 		Status: int(n.Status), Warning: int(n.Warning), Reason: n.Reason, Retry: n.Retry.Seconds(),
 	}
+	if n.Alert {
+		e.Latitude, e.Longitude, _ = n.Location.Degrees()
+	}
 	t := plain
 	switch {
 	case e.What != "":
@@ -56,6 +62,10 @@ func (r *radio) showNotice(n mcptt.Notice) {
 		e.Event, t = "alert-confirmed", urgent
 	case n.Kind == mcptt.NoticeAlert:
 		e.Event = "alert-ended"
+	case n.Kind == mcptt.NoticeMemberAlert && n.Alert:
+		e.Event, t = "alert", urgent
+	case n.Kind == mcptt.NoticeMemberAlert:
+		e.Event = "alert-cancelled"
 	case n.Priority != mcptt.Normal && n.Kind != mcptt.NoticeEnded:
 		t = urgent
 	case n.Kind == mcptt.NoticeReconnecting, n.Kind == mcptt.NoticeRinging:
@@ -68,6 +78,10 @@ func (r *radio) showNotice(n mcptt.Notice) {
 		text = fmt.Sprintf("call %d: %s", n.Leg, text)
 	}
 	r.show(e, t, text)
+	if n.Alert && (n.Kind == mcptt.NoticeIncoming || n.Kind == mcptt.NoticePriority) { // a script need not know how it came
+		n.Kind = mcptt.NoticeMemberAlert
+		r.showNotice(n)
+	}
 }
 
 func (r *radio) show(e event, t tone, text string) {
@@ -147,9 +161,14 @@ func (r *radio) describe(n mcptt.Notice) string {
 			party += " (" + peer + ")"
 		}
 		return strings.ToUpper(string(n.Priority)) + " with " + party
+	case mcptt.NoticeAlert, mcptt.NoticeMemberAlert:
+		return r.describeAlert(n)
 	case mcptt.NoticeNotAuthorised:
 		return "not allowed"
 	case mcptt.NoticeRequestFailed:
+		if n.Alert {
+			return "your ALERT to " + group + " has NOT gone out"
+		}
 		return strings.TrimSpace(whose + "a request failed " + group + alias)
 	}
 	return n.String()

@@ -103,6 +103,8 @@ type call struct {
 	PeerAlias mcptt.AliasID   `json:"peer_alias,omitempty"`
 	Group     mcptt.GroupID   `json:"group,omitempty"`
 	Broadcast bool            `json:"broadcast,omitempty"`
+	// Through is the constituent of the temporary Group by which the call came.
+	Through mcptt.GroupID `json:"through,omitempty"`
 	// Alias is the user's own functional alias in this call.
 	Alias   mcptt.AliasID    `json:"alias,omitempty"`
 	Ambient mime.AmbientType `json:"ambient,omitempty"`

@@ -211,6 +211,12 @@ func (r *run) do(cmd Command) error {
 		return r.on(cmd.Leg, Established, func(c *call) error { return r.raise(c, cmd) })
 	case CancelPriority:
 		return r.on(cmd.Leg, Established, func(c *call) error { return r.cancelPriority(c, cmd) })
+	case Alert:
+		return r.alert(cmd)
+	case CancelAlert:
+		return r.cancelAlert(cmd)
+	case CancelGroupEmergency:
+		return r.cancelGroupEmergency(cmd)
 	case ClearEmergency:
 		r.s.MES = false
 		return nil

@@ -19,6 +19,8 @@ type change struct {
 	Alert    bool           `json:"alert,omitempty"`
 	// MidCall is false for the request that placed the call.
 	MidCall bool `json:"mid_call,omitempty"`
+	// Stood says that the alert repeats one to the group, which a refusal leaves standing.
+	Stood bool `json:"stood,omitempty"`
 }
 
 // indicate writes the change into a request's mcptt-info.
@@ -150,7 +152,19 @@ func mayAsk(step mcptt.Step, p *mcptt.Profile, c *call, priority mcptt.Priority)
 	if allowed {
 		return nil
 	}
-	return engine.Forbid(step, 0, right, "the user may not make this "+string(priority)+" call")
+	return engine.Forbid(step, 0, lacks(p, c, right, "MCPTTPrivateRecipient"), "the user may not make this "+string(priority)+" call")
+}
+
+// lacks names what keeps the user from a call for help or an alert: the right, or else the entry
+// that narrows it. privateEntry is that entry in a call between two users.
+func lacks(p *mcptt.Profile, c *call, right mcptt.Right, privateEntry mcptt.Element) mcptt.Element {
+	switch {
+	case c.isGroup():
+		return engine.LacksForGroup(p, right, c.Group)
+	case p.Allows(right):
+		return privateEntry
+	}
+	return engine.Lacks(p, right)
 }
 
 // ask records an authorised request. An alert that the user may not send is left out.
@@ -161,8 +175,9 @@ func (r *run) ask(c *call, p *mcptt.Profile, ch change) {
 	}
 	if ch.Alert && !mayAlert {
 		ch.Alert = false
-		r.notify(notAuthorised(c.ID, engine.Forbid("", 0, mcptt.AllowEmergencyAlert, "the user may not send this emergency alert")))
+		r.notify(notAuthorised(c.ID, engine.Forbid("", 0, lacks(p, c, mcptt.AllowEmergencyAlert, "PrivateEmergencyAlert"), "the user may not send this emergency alert")))
 	}
+	ch.Stood = ch.Alert && c.isGroup() && r.s.Groups[c.Group.Key()].MEA == MEAInitiated
 	c.Asked = ch
 	r.s.MES = r.s.MES || ch.Priority == mcptt.Emergency
 	r.fireAsked(c, requested)
@@ -234,6 +249,9 @@ func (r *run) deny(c *call) {
 	if c.Asked.Cancel {
 		r.fireAsked(c, cancelRefused)
 	} else {
+		if c.Asked.Stood {
+			r.fireAlert(c, observed)
+		}
 		r.fireAsked(c, refused)
 	}
 	c.Asked = change{}

@@ -38,22 +38,14 @@ func (r *run) onMessage(req *mcptt.Request) error {
 		return r.onTransferRequest(info)
 	case info.ResponseType == mime.TransferResponse:
 		return r.onTransferResponse(info)
-	case isIdentity(info.CallingGroup) && (info.Emergency == mime.False || info.ImminentPeril == mime.False):
-		r.onGroupPriorityEnded(info)
+	case info.AlertReceived.IsTrue() || info.EmergencyReceived.IsTrue():
+		r.onReceipt(info)
+		return nil
+	case isIdentity(info.CallingGroup) && (info.Emergency != mime.Absent || info.Alert != mime.Absent || info.ImminentPeril != mime.Absent):
+		r.onGroupNews(info, req.Body.Location)
 		return nil
 	}
 	return badRequest("the MESSAGE asks for nothing that this client does")
-}
-
-// onGroupPriorityEnded takes the end of an emergency in a call that the user is not in.
-func (r *run) onGroupPriorityEnded(info *mime.Info) {
-	group, priority := mcptt.GroupID(info.CallingGroup), mcptt.Emergency
-	if info.Emergency != mime.False {
-		priority = mcptt.ImminentPeril
-	}
-	r.Decision.Clause = "6.2.8.1"
-	r.fireGroup(group, priority, cleared)
-	r.notify(mcptt.Notice{Kind: mcptt.NoticePriority, Group: group, Peer: mcptt.UserID(info.CallingUser)})
 }
 
 // expectation is a MESSAGE that may come when its call has gone. Exactly one of Forwarded and

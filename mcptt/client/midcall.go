@@ -116,7 +116,7 @@ func (r *run) reinvite(c *call, step mcptt.Step, priority mcptt.Priority, talk b
 
 // midCall takes a re-INVITE, an INFO, or the answer to our own re-INVITE.
 func (r *run) midCall(c *call, o engine.Outcome) error {
-	was := c.Priority
+	was, raised := c.Priority, false
 	n := mcptt.Notice{Kind: mcptt.NoticePriority}
 	switch o.Kind {
 	case engine.Reinvited:
@@ -129,6 +129,12 @@ func (r *run) midCall(c *call, o engine.Outcome) error {
 		r.stated(c, info)
 		if info.Alert == mime.False && info.OriginatedBy.Equal(mcptt.URI(r.env.User)) && r.fireAlert(c, overridden) {
 			r.tell(c, mcptt.Notice{Kind: mcptt.NoticeAlert}) // somebody else cancelled it
+		} else if c.isGroup() && info.Alert == mime.False && (info.OriginatedBy != "" || info.Emergency == mime.False) {
+			r.alertEnded(c.Group, info)
+		}
+		// In a group each emergency is shown, not only the one that changes the call's priority.
+		if raised = c.isGroup() && info.Emergency.IsTrue() && info.CallingUser != ""; raised {
+			c.Broadcast = info.Broadcast.IsTrue()
 		}
 		n.Peer, n.PeerAlias = mcptt.UserID(info.CallingUser), mcptt.AliasID(info.CallingAlias)
 		n.Alert, n.Location = info.Alert.IsTrue(), o.Request.Body.Location
@@ -140,7 +146,7 @@ func (r *run) midCall(c *call, o engine.Outcome) error {
 	case engine.ReinviteAnswered:
 		r.onChangeAnswered(c, o.Response)
 	}
-	if c.Priority != was || n.Alert {
+	if c.Priority != was || n.Alert || raised {
 		r.tell(c, n)
 	}
 	if c.Priority == was || c.Phase != Established || !c.PreEstablished { // onDialog connects the others
@@ -182,7 +188,7 @@ func (r *run) onChangeAnswered(c *call, resp *mcptt.Response) {
 	if resp.Status.Success() {
 		r.At(c.priorityClause(), "2xx")
 		cancelled := c.Asked.Cancel
-		if r.grant(c, alertAfter(c, resp)); cancelled {
+		if r.grant(c, alertAfter(c, resp)); cancelled && !c.isGroup() { // in a group, another's emergency may stand
 			return
 		}
 	} else {

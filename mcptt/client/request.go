@@ -13,6 +13,7 @@ type request struct {
 	Leg     mcptt.LegID `json:"leg"`
 	Purpose purpose     `json:"purpose"`
 	Call    mcptt.LegID `json:"call,omitempty"`
+	Alert   alertAsked  `json:"alert,omitzero"`
 }
 
 type purpose string
@@ -26,6 +27,7 @@ const (
 	toMovedCall purpose = "moved-call"
 	toRedirect  purpose = "redirect"
 	toReport    purpose = "report"
+	toAlert     purpose = "alert"
 	// toDeregister removes the registration of a log-on that was refused.
 	toDeregister purpose = "deregister"
 )
@@ -71,6 +73,8 @@ func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
 	case q.Purpose == toMovedCall && resp.Status.Success() && r.s.Session.open(): // the session had become free again
 		r.rememberEnded(pastCall{Placed: true})
 		r.referLeave("", nil)
+	case q.Purpose == toAlert:
+		return r.onAlertAnswered(q.Alert, resp)
 	case q.Purpose == toRedirect && !resp.Status.Success():
 		n := failure(mcptt.NoticeRequestFailed, resp)
 		n.Leg = q.Call

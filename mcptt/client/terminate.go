@@ -43,7 +43,7 @@ func (r *run) read(c *call, req *mcptt.Request) error {
 	case c.isGroup() && !isIdentity(info.CallingGroup):
 		return badRequest("<mcptt-calling-group-id> does not name a group")
 	case c.isGroup():
-		c.Group, c.Broadcast = mcptt.GroupID(info.CallingGroup), info.Broadcast.IsTrue()
+		c.Group, c.Through, c.Broadcast = mcptt.GroupID(info.CallingGroup), mcptt.GroupID(info.AssociatedGroup), info.Broadcast.IsTrue()
 	case !c.isPrivate() && c.Type != mime.AmbientListening:
 		return engine.WrongSessionType(req.Body.Info)
 	case !isIdentity(info.CallingUser):

@@ -8,6 +8,7 @@ import (
 // takeChatSteps is 10.1.2.2.1.6: being brought into a chat group's emergency or imminent peril
 // call. Step 5 asks for no action.
 var takeChatSteps = engine.Steps[*termination]{
+	{Step: "once", Do: (*termination).notThroughAnother}, // ours
 	{Step: "1a", Do: (*termination).hasRoom},
 	{Step: "1b", Do: (*termination).belowAliasLimit},
 	{Step: "1c", Do: (*termination).callerAllowed}, // "bc" in the text

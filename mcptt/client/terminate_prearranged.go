@@ -10,6 +10,7 @@ import (
 // takePrearrangedSteps is 10.1.1.2.1.2: taking a prearranged group call. Step 3 asks for no action.
 // Step 9 waits for the 200, which may wait for the user, so it is in establish.
 var takePrearrangedSteps = engine.Steps[*termination]{
+	{Step: "once", Do: (*termination).notThroughAnother}, // ours
 	{Step: "1a", Do: (*termination).hasRoom},
 	{Step: "1b", Do: (*termination).belowAliasLimit},
 	{Step: "1c", Do: (*termination).callerAllowed}, // "bc" in the text
@@ -25,6 +26,16 @@ var takePrearrangedSteps = engine.Steps[*termination]{
 }
 
 // The steps below are also those of 10.1.2.2.1.6.
+
+// notThroughAnother lets a member of two constituents have the temporary group's call once. Only the
+// device sees both invitations, which may come from two systems. 482 is SIP's answer to a request that
+// has come by another path too (RFC 3261 section 8.2.2.2).
+func (t *termination) notThroughAnother(step mcptt.Step) error {
+	if t.s.find(func(c *call) bool { return c.Group.Equal(t.c.Group) && c.Through.Key() != t.c.Through.Key() }) != nil {
+		return engine.Refuse(step, mcptt.StatusLoopDetected, 0, "the client has this call already, through another group")
+	}
+	return nil
+}
 
 func (t *termination) belowAliasLimit(step mcptt.Step) error {
 	alias := cmp.Or(t.c.Alias, t.env.Alias)

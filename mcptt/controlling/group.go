@@ -18,17 +18,32 @@ type groupCarrier = conference.Carrier
 //
 // A group has one call at a time. A host serialises every event for the group, first requests
 // too, on GroupID.CallID, and finds the call behind a session identity through its mcptt.Session record.
+// The value also tells the members of emergencies and alerts, so it can begin and go on without a call.
 type GroupCall struct{ groupCarrier }
 
 // Group takes a request for a group that has no call. An INVITE to Identities.Group starts one
 // (TS 24.379 clauses 10.1.1.4.2 and 10.1.2.4.1.1, second-hand). An INVITE to a session identity
-// gets 404 (10.1.1.4.5.1 step 2), and a SUBSCRIBE 404 with warning 137.
+// gets 404 (10.1.1.4.5.1 step 2), and a SUBSCRIBE 404 with warning 137. A MESSAGE to Identities.Group
+// raises or cancels an emergency alert, or cancels the group's emergency (12.1.3, second-hand).
 //
 // It needs Identities.Group, Clock, IDs, Media, Groups, Affiliations and Emergencies; Directory
 // or Identities.Terminating to invite members; and Profiles for a priority call. A temporary group
 // also needs Partners, or Identities.NonControlling for constituent groups of our own.
 func Group(ctx context.Context, env *mcptt.Env, req *mcptt.Request) (mcptt.Decision, GroupCall, error) {
 	return groupResult(conference.Start(ctx, env, req, &groupRole))
+}
+
+// AlarmedGroups returns a GroupCall for each group that a change concerns and in which an emergency
+// or an alert stands, so that members who affiliate later or come back are told (12.1.3.4). The host
+// gives the change to the call that it keeps under the same ID, or else to this one.
+// It needs Clock, Affiliations and Emergencies.
+func AlarmedGroups(ctx context.Context, env *mcptt.Env, change mcptt.Change) ([]GroupCall, error) {
+	states, err := conference.Alarmed(ctx, env, change)
+	var calls []GroupCall
+	for _, s := range states {
+		calls = append(calls, GroupCall{conference.Carry(s)})
+	}
+	return calls, err
 }
 
 // AdoptGroup takes over a call that was set up elsewhere. Its participants are on legs 1 to n,
@@ -42,7 +57,8 @@ func AdoptGroup(ctx context.Context, env *mcptt.Env, call mcptt.OngoingCall) (mc
 // call as it was.
 //
 // On mcptt.NewLeg, an INVITE to Identities.Group joins the call, an INVITE to its session identity
-// rejoins it (10.1.1.4.5.1), and a SUBSCRIBE asks for its conference events. If the call has been
+// rejoins it (10.1.1.4.5.1), and a SUBSCRIBE asks for its conference events. A MESSAGE is as for
+// [Group]. If the call has been
 // released and only waits for its last legs to close, an INVITE to Identities.Group starts the
 // group's next call in the same value.
 //
@@ -80,7 +96,8 @@ func groupResult(d mcptt.Decision, s conference.State, err error) (mcptt.Decisio
 // ID returns the GroupID.CallID of the call's group.
 func (c GroupCall) ID() mcptt.CallID { return conference.Of(c).ID }
 
-// Ended reports whether the call is released and all its legs are closed.
+// Ended reports whether the call is released, all its legs are closed, and no member is still to be
+// told of the start or end of an emergency or alert.
 func (c GroupCall) Ended() bool { return conference.Of(c).Ended() }
 
 // Participants returns the users who are connected to this function, in the order of their legs.

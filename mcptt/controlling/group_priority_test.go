@@ -18,7 +18,7 @@ func TestClause_6_3_3_1_13_NotAuthorised(t *testing.T) {
 	groupRefusals(t, []groupCase{
 		{name: "profile", user: "bob", options: emergency, want: want, needs: "allow-emergency-group-call"},
 		{name: "group", setup: groupRevoke(mcptt.GroupAllowEmergencyCall), options: emergency, want: want, needs: "allow-MCPTT-emergency-call"},
-		{name: "other dedicated group", options: emergency, want: want, needs: "allow-emergency-group-call", setup: func(w *ct.World) {
+		{name: "other dedicated group", options: emergency, want: want, needs: "MCPTTGroupInitiation", setup: func(w *ct.World) {
 			w.Profiles[ct.User("ann")].EmergencyGroup = mcptt.Target{Kind: mcptt.DedicatedGroup, URI: "sip:other@example.org"}
 		}},
 		{name: "peril", user: "bob", options: peril, want: want, needs: "allow-imminent-peril-call"},
@@ -77,13 +77,14 @@ func TestClause_10_1_1_4_2_Emergency_OutlastsItsCall(t *testing.T) {
 	w := ct.New(t)
 	w.Env.Service.GroupEmergencyLimit = time.Minute
 	groupUp(t, w, ct.Emergency).Bare(mcptt.MethodBye, 1, 2)
-	require.True(t, w.Call.Ended())
+	w.Answer(5, 200)
+	require.Empty(t, w.Identity())
 	w.Advance(40 * time.Second)
 
-	groupStart(t, w, ct.Invite("bob", ct.WithHeader("Resource-Priority", "mcpttp.15")))
-	assert.Equal(t, mime.True, w.Info("2:INVITE").Emergency)
-	w.Answer(2, 200)
-	assert.Equal(t, mime.True, w.Info("1:200").Emergency)
+	w.Request(mcptt.NewLeg, ct.Invite("bob", ct.WithHeader("Resource-Priority", "mcpttp.15")))
+	assert.Equal(t, mime.True, w.Info("7:INVITE").Emergency)
+	w.Answer(7, 200)
+	assert.Equal(t, mime.True, w.Info("6:200").Emergency)
 	assert.Equal(t, w.Time.Add(20*time.Second), w.Timers[mcptt.Timer{Name: "TNG2"}])
 }
 
@@ -98,10 +99,11 @@ func TestClause_10_1_1_4_2_ImminentPeril_EndsWithItsCall(t *testing.T) {
 func TestClause_10_1_1_4_2_TNG2(t *testing.T) {
 	w := ct.New(t)
 	w.Env.Service.GroupEmergencyLimit, w.Doc.MaxDuration = time.Minute, 40*time.Second
-	groupUp(t, w, ct.Emergency).Advance(time.Minute)
-	w.Sent("1:INVITE 2:INVITE 3:INVITE 5:MESSAGE")
+	groupUp(t, w, ct.Emergency).Answer(5, 200) // di was busy, and is told
+	w.Advance(time.Minute)
+	w.Sent("1:INVITE 2:INVITE 3:INVITE 6:MESSAGE")
 	w.Decided("0/0 annex B TNG2")
-	assert.Equal(t, mime.Info{RequestURI: mcptt.URI(ct.User("di")), CallingGroup: mcptt.URI(ct.Team), Emergency: mime.False}, w.Info("5:MESSAGE"))
+	assert.Equal(t, mime.Info{RequestURI: mcptt.URI(ct.User("di")), CallingGroup: mcptt.URI(ct.Team), Emergency: mime.False}, w.Info("6:MESSAGE"))
 	header, body := w.Message("1:INVITE")
 	assert.Equal(t, mime.False, body.Info.Emergency)
 	assert.Equal(t, "mcpttp.0", header.Get("Resource-Priority"))
@@ -114,7 +116,7 @@ func TestClause_6_3_3_1_13_Raise(t *testing.T) {
 	w.Doc.MaxDuration = time.Hour
 	groupUp(t, w).Request(1, ct.Invite("ann", ct.Alert))
 	w.Decided("accept 200/0 6.3.3.1.13 raise")
-	w.Sent("1:200 2:INVITE 3:INVITE")
+	w.Sent("1:200 2:INVITE 3:INVITE 5:MESSAGE")
 	assert.Equal(t, mime.Info{
 		SessionType: mime.Prearranged, CallingUser: mcptt.URI(ct.User("ann")), CallingGroup: mcptt.URI(ct.Team),
 		Emergency: mime.True, Alert: mime.True,
@@ -126,10 +128,9 @@ func TestClause_6_3_3_1_13_Raise(t *testing.T) {
 	w.Bare(mcptt.MethodAck, 1)
 	w.Answer(2, 200)
 	w.Answer(3, 488)
-	w.Request(1, ct.Invite("ann", ct.Emergency))
-	w.Sent("1:200")
+	w.Sent("6:MESSAGE") // cy has not been shown it
 	w.Request(mcptt.NewLeg, ct.Invite("ed", ct.Emergency))
-	w.Sent("5:200 2:INVITE 3:INVITE")
+	w.Sent("7:200 1:INVITE 2:INVITE 3:INVITE")
 	assert.EqualValues(t, ct.User("ed"), w.Info("2:INVITE").CallingUser)
 }
 
@@ -171,9 +172,10 @@ func TestClause_6_3_3_1_13_CancelEmergency(t *testing.T) {
 	w := groupUp(t, ct.New(t), ct.Alert)
 	w.Store.Put(mcptt.Affiliation{Group: ct.Team, User: ct.User("ed")})
 	w.Unserved = ct.User("ed")
+	w.Answer(5, 200)
 	w.Request(1, ct.Invite("ann", ct.NoAlert))
 	w.Decided("accept 200/0 6.3.3.1.13 cancel")
-	w.Sent("1:200 2:INVITE 3:INVITE 5:MESSAGE")
+	w.Sent("1:200 2:INVITE 3:INVITE 6:MESSAGE")
 	assert.Equal(t, mime.Absent, w.Info("1:200").Emergency)
 	info := w.Info("2:INVITE")
 	assert.Equal(t, [2]mime.Flag{mime.False, mime.False}, [2]mime.Flag{info.Emergency, info.Alert})
@@ -212,7 +214,7 @@ func TestClause_10_1_2_4_1_1_PriorityInvitesAbsentMembers(t *testing.T) {
 	w.Answer(2, 200)
 	w.Answer(3, 480)
 	w.Request(1, ct.Invite("ann", ct.Chat, ct.Emergency, func(r *mcptt.Request) { r.Body.SDP = nil }))
-	w.Sent("1:200 2:INVITE 5:INVITE")
+	w.Sent("1:200 2:INVITE 5:INVITE 6:MESSAGE") // di still rings
 	assert.EqualValues(t, ct.User("cy"), w.Info("5:INVITE").RequestURI)
 }
 

@@ -279,7 +279,7 @@ func TestClause_10_1_1_4_2_Join_BeforeTheCallIsEstablished(t *testing.T) {
 func TestClause_10_1_1_4_2_Join_EmergencyEndsTheWait(t *testing.T) {
 	w := groupRequiringDi(t, false)
 	w.Request(mcptt.NewLeg, ct.Invite("ed", ct.Emergency))
-	w.Sent("5:200 1:200")
+	w.Sent("5:200 1:200 6:MESSAGE 7:MESSAGE 8:MESSAGE 9:MESSAGE") // no dialog is free for a re-INVITE
 	header, body := w.Message("1:200")
 	assert.Equal(t, mcptt.WarnProceededWithoutRequired, header.Warning())
 	assert.Equal(t, mime.True, body.Info.Emergency)

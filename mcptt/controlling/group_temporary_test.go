@@ -73,16 +73,18 @@ func TestClause_10_1_1_4_1_2_RefusedURIList(t *testing.T) {
 	}
 	w := groupTemporary(t, ct.Alert)
 	w.Do(mcptt.Event{Leg: 3, Response: refusal(groupForeign)}) // not the group of that leg
-	w.Sent("")
+	w.Sent("4:MESSAGE")
 	w.Do(mcptt.Event{Leg: 2, Response: refusal(groupForeign)})
 	w.Decided("forward 0/0 RFC 5318 6")
-	w.Sent("4:INVITE 5:INVITE")
+	w.Sent("5:INVITE 6:INVITE 7:MESSAGE")
 	assert.Equal(t, mime.Info{
 		SessionType: mime.Prearranged, RequestURI: "sip:y@example.net", CallingUser: mcptt.URI(ct.User("ann")),
 		CallingGroup: mcptt.URI(ct.Team), AssociatedGroup: mcptt.URI(groupForeign), Emergency: mime.True, Alert: mime.True,
-	}, w.Info("5:INVITE"))
-	w.Do(mcptt.Event{Leg: 4, Response: refusal(groupForeign)}) // a user's refusal lists nobody
-	w.Sent("1:403 5:CANCEL")
+	}, w.Info("6:INVITE"))
+	w.Do(mcptt.Event{Leg: 5, Response: refusal(groupForeign)}) // a user's refusal lists nobody
+	w.Sent("")
+	w.Do(mcptt.Event{Leg: 6, Response: refusal(groupForeign)})
+	w.Sent("1:403")
 }
 
 func TestClause_10_1_1_4_1_2_ChatGroup(t *testing.T) {
@@ -103,8 +105,12 @@ func TestClause_10_1_1_4_1_2_PriorityFromAConstituent(t *testing.T) {
 	w.Bare(mcptt.MethodAck, 2)
 	w.Answer(1, 200)
 	w.Answer(3, 200)
-	w.Request(3, ct.Invite("bob", ct.NoEmergency))
+	w.Request(3, ct.Invite("bob", ct.NoEmergency)) // the other constituent has none to cancel
+	w.Sent("3:200")
+	w.Bare(mcptt.MethodAck, 3)
+	w.Request(1, ct.Invite("ann", ct.NoEmergency))
 	w.Decided("reject 403/0 6.3.3.1.13 cancel")
+	assert.True(t, w.InEmergency())
 	w.Request(2, ct.Invite("theirs", ct.NoEmergency))
 	w.Sent("2:200 1:INVITE 3:INVITE")
 	assert.False(t, w.InEmergency())

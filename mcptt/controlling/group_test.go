@@ -168,7 +168,7 @@ func TestAdoptGroup(t *testing.T) {
 	w.Sent("3:200")
 	w.Bare(mcptt.MethodAck, 3)
 	w.Request(1, ct.Invite("ann", ct.Emergency))
-	w.Sent("1:200 2:INVITE 3:INVITE")
+	w.Sent("1:200 2:INVITE 3:INVITE 4:MESSAGE")
 	_, body := w.Message("1:200")
 	assert.Equal(t, "192.0.2.1", body.SDP.Endpoint().Host, "the adopted leg got an endpoint for its first offer")
 }

@@ -18,6 +18,9 @@ func (s *privateState) relayMessage(r *engine.Run, req *mcptt.Request) error {
 	if !engine.Names(req.URI, service) {
 		return engine.Refuse("service", mcptt.StatusNotFound, 0, "the Request-URI is not the service identity for private calls")
 	}
+	if !engine.AboutRedirection(&info) {
+		return engine.UnknownMessage()
+	}
 	recipients := engine.Targets(req.Body.List)
 	err := engine.HasRecipient("target", recipients)
 	if err != nil {
@@ -31,8 +34,6 @@ func (s *privateState) relayMessage(r *engine.Run, req *mcptt.Request) error {
 		info.CallToAlias = mime.Absent
 	case info.RequestType == mime.ForwardRequest:
 		info.ForwardingTarget, err = newTarget(r, info.ForwardingOriginalTarget, info.ForwardingTargetIsAlias, recipient)
-	case !engine.IsOutcome(&info):
-		err = engine.UnknownMessage()
 	}
 	if err != nil {
 		return err

@@ -21,6 +21,7 @@ type Info struct {
 	Broadcast     Flag // broadcast-ind
 	AlertReceived Flag // alert-ind-rcvd
 
+	EmergencyReceived       Flag // emergency-ind-rcvd
 	CallToAlias             Flag // call-to-functional-alias-ind
 	Transfer                Flag // call-transfer-ind
 	Forwarding              Flag // call-forwarding-ind

@@ -40,7 +40,7 @@ type infoElement struct {
 // order. The rest belong in its anyExt; those with a field come first, up to fieldElements.
 const (
 	paramsElements = 18
-	fieldElements  = 38
+	fieldElements  = 39
 )
 
 var infoElements = [...]infoElement{
@@ -83,9 +83,9 @@ var infoElements = [...]infoElement{
 	{name: "forwarding-call-outcome", read: readOutcome, closed: true, text: func(i *Info) *string { return (*string)(&i.ForwardingOutcome) }},
 	{name: "release-reason", read: readReleaseReason, closed: true, text: func(i *Info) *string { return (*string)(&i.ReleaseReason) }},
 	{name: "ambient-listening-type", read: readAmbientType, closed: true, text: func(i *Info) *string { return (*string)(&i.AmbientType) }},
+	{name: "emergency-ind-rcvd", wrapper: booleanWrapper, read: readBoolean, flag: func(i *Info) *Flag { return &i.EmergencyReceived }},
 
 	{name: "non-acknowledged-user", wrapper: uriWrapper, read: readURI, repeats: true},
-	{name: "emergency-ind-rcvd", wrapper: booleanWrapper, read: readBoolean},
 	{name: "multiple-devices-ind", wrapper: booleanWrapper, read: readBoolean},
 	{name: "selected-group-change-outcome", read: readOutcome},
 	{name: "remotely-initiated-call-outcome", read: readOutcome},

@@ -38,7 +38,7 @@ func (i *Info) hasAnyExtFields() bool {
 		i.ForwardedImmediately != nil || i.ForwardedOtherwise != nil || i.ForwardingReason != "" || i.ForwardingSequence != 0 ||
 		i.ForwardedBy != "" || i.ForwardedByAlias != "" ||
 		i.ForwardingTarget != "" || i.ForwardingOriginalTarget != "" || i.ForwardingTargetIsAlias != Absent ||
-		i.RequestType != "" || i.ResponseType != "" || i.ReleaseReason != "" || i.AmbientType != ""
+		i.RequestType != "" || i.ResponseType != "" || i.ReleaseReason != "" || i.AmbientType != "" || i.EmergencyReceived != Absent
 }
 
 const anyExtTag = "<anyExt>"

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/controlling"
 	"github.com/mcptt-go/engines/mcptt/registration"
 	"github.com/mcptt-go/engines/mcptt/store"
 )
@@ -89,8 +90,20 @@ func (n *Node) tellCalls(ctx context.Context, p postponed) (results []Result, fa
 	if err != nil {
 		return results, errors.Join(failure, fmt.Errorf("node: %w", err))
 	}
+	alarmed, err := controlling.AlarmedGroups(ctx, n.environment(), *p.change)
+	if err != nil {
+		failure = errors.Join(failure, fmt.Errorf("node: %w", err))
+	}
+	ev := mcptt.Event{Change: p.change}
 	for _, id := range calls {
-		more, err := n.takeAll(ctx, id, func(t *turn) error { return t.offer(mcptt.Event{Change: p.change}) })
+		more, err := n.takeAll(ctx, id, func(t *turn) error {
+			i := slices.IndexFunc(alarmed, func(c controlling.GroupCall) bool { return c.ID() == id })
+			if t.before != nil || i < 0 {
+				return t.offer(ev)
+			}
+			t.after.role, t.result.Role = Controlling, Controlling
+			return t.decided(alarmed[i].Step(t.ctx, &t.env, ev))
+		})
 		results, failure = append(results, more...), errors.Join(failure, err)
 	}
 	return results, failure

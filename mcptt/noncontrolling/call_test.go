@@ -102,7 +102,7 @@ func TestLastMemberLeaves(t *testing.T) {
 func TestPartnersPriority(t *testing.T) {
 	w := initiated(t)
 	w.Request(1, ct.PartnerInvite("theirs", ct.Alert))
-	w.Sent("1:200 2:INVITE 3:INVITE")
+	w.Sent("1:200 2:INVITE 3:INVITE 6:MESSAGE 7:MESSAGE")
 	assert.Equal(t, mime.True, w.Info("2:INVITE").Alert)
 	assert.False(t, w.InEmergency(), "the emergency is the temporary group's")
 	w.Bare(mcptt.MethodAck, 1)
@@ -121,7 +121,7 @@ func TestOwnUsersEmergencyReachesThePartner(t *testing.T) {
 	w.Request(3, ct.Invite("bob", ct.Emergency))
 	w.Sent("3:403")
 	w.Request(2, ct.Invite("ann", ct.Emergency))
-	w.Sent("2:200 1:INVITE 3:INVITE")
+	w.Sent("2:200 1:INVITE 3:INVITE 6:MESSAGE 7:MESSAGE")
 	assert.Equal(t, mime.True, w.Info("1:INVITE").Emergency)
 	assert.True(t, w.InEmergency())
 }
@@ -221,7 +221,8 @@ func TestOwnEmergencyOutlastsThePartnersLeaving(t *testing.T) {
 		w.Bare(mcptt.MethodBye, 3)
 		w.Sent("3:200")
 		w.Request(1, ct.Invite("ann", kind, ct.NoEmergency))
-		w.Sent("1:200 2:INVITE")
+		w.Sent("1:200 2:INVITE 4:MESSAGE") // the temporary group has heard of it
+		assert.EqualValues(t, ct.Temporary, w.Info("4:MESSAGE").RequestURI)
 		assert.False(t, w.InEmergency())
 	})
 }
@@ -232,12 +233,13 @@ func TestOwnEmergencyOutlastsThePartnersCancel(t *testing.T) {
 		w.Request(3, ct.PartnerInvite("theirs", kind, ct.NoEmergency))
 		w.Sent("3:200")
 		assert.True(t, w.InEmergency())
+		assert.Equal(t, mime.True, w.Info("3:200").Emergency)
 		w.Bare(mcptt.MethodAck, 3)
-		assert.Equal(t, mime.True, w.Info("3:INVITE").Emergency)
-		assert.EqualValues(t, ct.User("ann"), w.Info("3:INVITE").CallingUser)
-		w.Answer(3, 200)
 		w.Request(3, ct.PartnerInvite("theirs", kind, ct.NoEmergency))
-		w.Sent("3:200 1:INVITE 2:INVITE")
+		w.Sent("3:200")
+		w.Bare(mcptt.MethodAck, 3)
+		w.Request(1, ct.Invite("ann", kind, ct.NoEmergency))
+		w.Sent("1:200 2:INVITE 3:INVITE")
 		assert.False(t, w.InEmergency())
 	})
 }
@@ -246,11 +248,13 @@ func TestPartnersEmergencyOutlastsOurOwn(t *testing.T) {
 	eachJoin(t, func(t *testing.T, w *ct.World, kind ct.Option, _ string) {
 		w.Env.Service.GroupEmergencyLimit = time.Minute
 		bothRaise(t, w, kind)
+		w.Advance(time.Minute)
+		w.Sent("3:INVITE")
+		assert.Equal(t, mime.False, w.Info("3:INVITE").Emergency)
+		assert.False(t, w.InEmergency())
+		w.Answer(3, 200)
 		w.Request(1, ct.Invite("ann", kind, ct.NoEmergency))
 		w.Decided("reject 403/0 6.3.3.1.13 cancel")
-		w.Advance(time.Minute)
-		w.Sent("")
-		assert.False(t, w.InEmergency())
 		w.Request(3, ct.PartnerInvite("theirs", kind, ct.NoEmergency))
 		w.Sent("3:200 1:INVITE 2:INVITE")
 	})
@@ -280,7 +284,11 @@ func TestNobodyIsCalledIntoAGroupThatHasSinceBeenClosed(t *testing.T) {
 		w.Bare(mcptt.MethodAck, 1)
 		change(w.Doc)
 		invite(t, w, ct.Chat, ct.Emergency)
-		w.Sent("2:200 1:INVITE")
+		if w.Doc.Disabled {
+			w.Sent("2:200 1:INVITE")
+		} else {
+			w.Sent("2:200 1:INVITE 3:MESSAGE 4:MESSAGE 5:MESSAGE")
+		}
 	}
 }
 
@@ -290,6 +298,6 @@ func TestThePartnersCallerIsNotCalledIn(t *testing.T) {
 	require.NoError(t, try(w, ct.PartnerInvite("bob", ct.Chat)))
 	w.Bare(mcptt.MethodAck, 1)
 	w.Request(mcptt.NewLeg, ct.Invite("ann", ct.Chat, ct.Emergency))
-	w.Sent("2:200 1:INVITE 3:INVITE")
+	w.Sent("2:200 1:INVITE 3:INVITE 4:MESSAGE")
 	assert.EqualValues(t, ct.User("cy"), w.Info("3:INVITE").RequestURI)
 }

@@ -79,6 +79,7 @@ func (p *partnerInvite) openPrearranged(step mcptt.Step) error {
 // chooseInvitees is 6.3.5.5. The partner's caller is never among them (reading 26).
 func (p *partnerInvite) chooseInvitees(step mcptt.Step) error {
 	f := p.f
+	f.Setup.Proceed = f.Setup.Proceed || f.Urgency.Priority == mcptt.Emergency // no absence ends a call for help
 	members, err := f.Affiliated(p.doc)
 	if err != nil {
 		return err
@@ -110,5 +111,8 @@ func (p *partnerInvite) progressByPolicy(mcptt.Step) error {
 
 func (p *partnerInvite) inviteMembers(step mcptt.Step) error {
 	p.Decide(mcptt.Forward, step)
-	return p.f.InviteAll(p.invitees, p.cause())
+	if err := p.f.InviteAll(p.invitees, p.cause()); err != nil {
+		return err
+	}
+	return p.f.ShareAlarms()
 }

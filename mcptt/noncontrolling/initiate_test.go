@@ -295,7 +295,7 @@ func TestClause_10_1_2_5_1_2_Step5_Priority(t *testing.T) {
 	w := ct.New(t)
 	w.Doc.Prearranged = false
 	require.NoError(t, try(w, ct.PartnerInvite("ann", ct.Chat, ct.Emergency)))
-	w.Sent("1:200 2:INVITE 3:INVITE 4:INVITE")
+	w.Sent("1:200 2:INVITE 3:INVITE 4:INVITE 5:MESSAGE")
 	assert.Equal(t, mcptt.Emergency, w.Media[1].Priority)
 }
 

@@ -12,6 +12,7 @@ import (
 
 // Initiate takes a partner's INVITE for a group that has no call: clause 10.1.1.5.2.2 for a
 // prearranged group, and 10.1.2.5.1.2 for a chat group. Our own Identities.Group counts as a partner.
+// Like Join, it also takes the MESSAGE in which a partner tells of its temporary group's emergency or alert.
 //
 // It needs Identities.NonControlling, Partners, Clock, IDs, Media, Groups, Affiliations and
 // Emergencies, and Directory or Identities.Terminating to invite members.
@@ -61,8 +62,21 @@ func partnerInvites(f *conference.Focus, req *mcptt.Request) error {
 	if f.Run.Env.Identities.NonControlling == "" {
 		return engine.Missing("Identities.NonControlling")
 	}
+	if req.Method == mcptt.MethodMessage {
+		return partnerNotifies(f, req)
+	}
 	if err := conference.Readable(req); err != nil {
 		return err
 	}
 	return steps.Run(&partnerInvite{Run: f.Run, f: f, req: req, info: req.Body.Info})
+}
+
+// partnerNotifies takes the MESSAGE by which our members learn of a temporary group's emergency or alert.
+func partnerNotifies(f *conference.Focus, req *mcptt.Request) error {
+	p := &partnerInvite{Run: f.Run, f: f, req: req}
+	f.Run.At(conference.ClauseLinked, "")
+	if err := p.hasMutualAid("link"); err != nil {
+		return err
+	}
+	return f.PartnerMessage(p.partner.Identity, req)
 }

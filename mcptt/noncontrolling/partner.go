@@ -18,7 +18,7 @@ type partnerInvite struct {
 	partner  mcptt.Partner
 	doc      *mcptt.Group
 	party    *conference.Party
-	raised   conference.Raised
+	turn     conference.Turn
 	invitees []conference.Invitee
 	// speaker has the floor, and floor says whether anybody has. Only a join sets them.
 	speaker *mime.FloorRequest
@@ -87,7 +87,7 @@ func (p *partnerInvite) openCall(mcptt.Step) error {
 
 func (p *partnerInvite) putUnderPartner() {
 	f := p.f
-	f.Partner = conference.Partner{Leg: p.party.ID, Caller: mcptt.UserID(p.info.CallingUser)}
+	f.Partner = conference.Partner{Leg: p.party.ID, Function: p.partner.Identity, Caller: mcptt.UserID(p.info.CallingUser)}
 	if temporary := mcptt.GroupID(p.info.CallingGroup); !temporary.Equal(f.Group) {
 		f.Partner.Group = temporary
 	}
@@ -99,14 +99,17 @@ func (p *partnerInvite) cause() conference.Cause {
 
 // takePriority gives the call the priority that the partner indicates, and has authorised.
 func (p *partnerInvite) takePriority(mcptt.Step) (err error) {
-	p.raised, err = p.f.Raise(engine.PriorityOf(p.info), p.cause())
+	p.turn, err = p.f.Raise(engine.PriorityOf(p.info), p.cause())
 	return err
 }
 
-// answer sends the 200, and then tells our users of the partner's priority.
+// answer sends the 200, and then tells our users of the partner's priority, and the partner of ours.
 func (p *partnerInvite) answer(step mcptt.Step) error {
 	if err := p.f.AcceptInvite(step, p.party, conference.Answer{Floor: p.floor}); err != nil {
 		return err
 	}
-	return p.f.AnnouncePriority(p.raised)
+	if err := p.f.Announce(p.turn); err != nil {
+		return err
+	}
+	return p.f.ShareAlarms()
 }

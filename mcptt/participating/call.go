@@ -27,9 +27,11 @@ type state struct {
 	Call    callDetails `json:"call,omitzero"`
 	LastLeg mcptt.LegID `json:"last_leg,omitempty"`
 
-	Session      session             `json:"session,omitzero"`
-	Message      engine.MessageRelay `json:"message,omitzero"`
-	Subscription *subscription       `json:"subscription,omitempty"`
+	Session session             `json:"session,omitzero"`
+	Message engine.MessageRelay `json:"message,omitzero"`
+	// Implied is the affiliation that an alert gives its sender, once it is accepted.
+	Implied      mcptt.Affiliation `json:"implied,omitzero"`
+	Subscription *subscription     `json:"subscription,omitempty"`
 
 	// Listed and Counted are our records under the user's AllCalls and under the user, as the store
 	// has them, and ReviewAt is when timerReview expires. Only keepTrack changes them, so that no way
@@ -41,7 +43,7 @@ type state struct {
 
 // Originate takes a first request from a user's client: an INVITE for a private (11.1.1.3.1.1),
 // ambient listening or group call or for a pre-established session, a MESSAGE that transfers or
-// forwards a call, or a SUBSCRIBE to a group call's participants. A REFER is for the Step method
+// forwards a call or is about an emergency alert (12.1.2.1), or a SUBSCRIBE to a group call's participants. A REFER is for the Step method
 // of the session that it names, and here gets the refusal for an unknown session.
 //
 // A private call reads Identities, Clock, IDs, Media, Bindings and Profiles; also Aliases if
@@ -169,8 +171,11 @@ func (s *state) serve(r *engine.Run, ev mcptt.Event) error {
 		s.release(r, ev.Release)
 		return nil
 	case s.Message.Waiting:
-		_, err := s.Message.Handle(r, ev)
-		return err
+		status, err := s.Message.Handle(r, ev)
+		if err != nil {
+			return err
+		}
+		return s.confirmAffiliation(r, status)
 	case s.Subscription.active():
 		return s.Subscription.handle(r, ev)
 	case ev.Timer == timerTNP1:

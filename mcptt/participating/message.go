@@ -19,12 +19,18 @@ func (s *state) messageFromUser(r *engine.Run, req *mcptt.Request) error {
 	if err := engine.Readable(req, mcptt.MethodMessage); err != nil {
 		return err
 	}
+	if engine.AboutAlert(&info) {
+		return s.alertFromUser(r, req)
+	}
 	if err := r.Admit("congestion", nil); err != nil {
 		return err
 	}
 	sender, err := r.Sender("caller", req)
 	if err != nil {
 		return err
+	}
+	if !engine.AboutRedirection(&info) {
+		return engine.UnknownMessage()
 	}
 	targets := engine.Targets(req.Body.List)
 	if err := engine.HasRecipient("target", targets); err != nil {

@@ -83,8 +83,8 @@ func TestClause_11_1_8_OrderOfChecks(t *testing.T) {
 	w.unbind()
 	w.checkOrder(func() { w.originate(req) }, mend{"congestion", func() { w.Env.Load = nil }},
 		mend{"caller", func() { w.Store.Put(mcptt.Binding{Public: w.alice.Public, User: w.alice.ID}) }},
-		mend{"target", func() { req.Body.List.Entries = ids(w.bob) }},
 		mend{"body", func() { req.Body.Info = &mime.Info{ResponseType: mime.ForwardResponse} }},
+		mend{"target", func() { req.Body.List.Entries = ids(w.bob) }},
 		mend{"controlling", func() { w.Env.Directory = nil }})
 }
 

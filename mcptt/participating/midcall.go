@@ -98,6 +98,9 @@ func (s *state) changeAnswered(r *engine.Run, asker *engine.Leg, outcome engine.
 	if stated, is := engine.StatedPriority(outcome.Request.Body.Info); is && asker == &s.Network {
 		priority = stated
 	}
+	if isGroup(s.Call.Type) && asker == &s.Client { // another group's emergency outlasts a cancellation
+		priority = cmp.Or(engine.PriorityOf(resp.Body.Info), priority)
+	}
 	if priority == s.Call.Priority {
 		return nil
 	}

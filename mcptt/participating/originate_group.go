@@ -106,16 +106,24 @@ func (o *origination) affiliateImplicitly(step mcptt.Step) error {
 	if err != nil || engine.AffiliatedTo(affiliations, o.group(), o.info.ClientID) {
 		return err
 	}
-	groups := map[string]bool{o.group().Key(): true}
+	o.affiliate = true
+	if o.info.Emergency.IsTrue() && o.authorisedPriority() && !o.Env.Policy.StrictAffiliationLimit {
+		return nil
+	}
+	return withinAffiliationLimit(step, o.profile, affiliations, o.group())
+}
+
+// withinAffiliationLimit applies N2 to one more affiliation.
+func withinAffiliationLimit(step mcptt.Step, profile *mcptt.Profile, affiliations []mcptt.Affiliation, group mcptt.GroupID) error {
+	groups := map[string]bool{group.Key(): true}
 	for _, a := range affiliations {
 		groups[a.Group.Key()] = true
 	}
-	if most := o.profile.MaxAffiliations; most > 0 && len(groups) > most {
+	if most := profile.MaxAffiliations; most > 0 && len(groups) > most {
 		refusal := engine.Refuse(step, mcptt.StatusBusyHere, mcptt.WarnTooManyAffiliations, "the caller is affiliated to as many groups as allowed")
 		refusal.Needs = "MaxAffiliationsN2"
 		return refusal
 	}
-	o.affiliate = true
 	return nil
 }
 

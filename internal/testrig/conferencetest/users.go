@@ -67,7 +67,7 @@ var userCases = []userCase{
 		"start": {"forward 0/0", "invite"}, "join": {"accept 200/123", "join"},
 		"create": {"accept 200/0", "create"}, "chat": {"accept 200/0", "join"}, "rejoin": {"accept 200/0", "14"},
 	}},
-	{"method", withOption(func(r *mcptt.Request) { r.Method = mcptt.MethodMessage }), everywhere("reject 405/0", "body", "body")},
+	{"method", withOption(func(r *mcptt.Request) { r.Method = mcptt.MethodRefer }), everywhere("reject 405/0", "body", "body")},
 	{"congestion", withWorld(func(w *World) { w.Busy = true }), everywhere("reject 500/0", "congestion", "1")},
 	{"other session", withOption(WithURI(Controlling + ";gr=other")), map[string]outcome{"rejoin": {"reject 404/0", "2"}}},
 	{"media", withOption(WithoutSpeech), everywhere("reject 488/0", "media", "3")},

@@ -25,7 +25,7 @@ func (f *Focus) answerWaitingInvite() error {
 }
 
 func (f *Focus) releaseIfTooFewLeft() error {
-	if f.departed && f.tooFewLeft() {
+	if (f.departed || f.onlyJoinsConstituents()) && f.tooFewLeft() {
 		f.releaseFor("participants")
 	}
 	return nil

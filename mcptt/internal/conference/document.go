@@ -55,7 +55,7 @@ func Invitable(step mcptt.Step, doc *mcptt.Group) error {
 	case doc.PreconfiguredOnly:
 		return onlyAPattern(step)
 	case doc.Speech == mime.False:
-		return engine.Forbid(step, 0, supportedServices, "the group's services do not include MCPTT speech")
+		return noSpeech(step, 0)
 	}
 	return nil
 }
@@ -143,7 +143,12 @@ func (m membership) countsFor(a mcptt.Affiliation) bool {
 	return a.Group.Equal(m.group) || a.Group.Equal(m.document.ID)
 }
 
-const supportedServices mcptt.Element = "supported-services"
+// noSpeech says why in a Warning of its own, since the numbered one seems to blame the user.
+func noSpeech(step mcptt.Step, warning mcptt.Warning) error {
+	refusal := engine.Forbid(step, warning, mcptt.Element("supported-services"), "the group does not list MCPTT speech among its services")
+	refusal.Explained = true
+	return refusal
+}
 
 // mayJoin is 6.3.5.3.
 func (m membership) mayJoin(step mcptt.Step, warning mcptt.Warning) error {
@@ -153,7 +158,7 @@ func (m membership) mayJoin(step mcptt.Step, warning mcptt.Warning) error {
 	case !m.allows(mcptt.GroupAllowJoin):
 		return engine.Forbid(step, warning, mcptt.GroupAllowJoin, "no rule of the group lets the user join")
 	case m.document.Speech == mime.False:
-		return engine.Forbid(step, warning, supportedServices, "the group's services do not include MCPTT speech")
+		return noSpeech(step, warning)
 	}
 	return nil
 }
@@ -164,7 +169,7 @@ func (m membership) mayInitiate(step mcptt.Step) error {
 	case !m.allows(mcptt.GroupAllowInitiate):
 		return engine.Forbid(step, mcptt.WarnMayNotInitiateGroupCall, mcptt.GroupAllowInitiate, "no rule of the group lets the user start a call")
 	case m.document.Speech != mime.True:
-		return engine.Forbid(step, mcptt.WarnMayNotInitiateGroupCall, supportedServices, "the group does not list MCPTT speech among its services")
+		return noSpeech(step, mcptt.WarnMayNotInitiateGroupCall)
 	}
 	return nil
 }

@@ -29,6 +29,9 @@ type Focus struct {
 	// departed says that a seat was given up in this event.
 	departed bool
 	changes  []change
+	// due are the keys of the listeners that may need a MESSAGE, and numbered this event's new items.
+	due      []string
+	numbered map[news]int
 }
 
 var errNilRequest = errors.New("mcptt: the request is nil")
@@ -58,7 +61,7 @@ func Step(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Ro
 	return run(ctx, env, s, ev, role, func(f *Focus) error { return f.onEvent(ev) })
 }
 
-// run gives an event to its procedure, and then takes afterEveryEvent.
+// run gives an event to its procedure, takes afterEveryEvent, and sends the news that is due.
 func run(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Role, procedure func(*Focus) error) (mcptt.Decision, State, error) {
 	f := &Focus{State: s, Run: new(engine.Run), role: role}
 	f.Run.Describer = f
@@ -67,6 +70,7 @@ func run(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Rol
 		err = errors.New("mcptt: a partner controls this call, so it is not a controlling function's")
 	}
 	if err == nil {
+		f.completeFormat1()
 		err = procedure(f)
 	}
 	for _, follow := range afterEveryEvent {
@@ -77,7 +81,12 @@ func run(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Rol
 	if err == nil && f.Live() {
 		err = f.tellMedia(&s, engine.LegOf(ev))
 	}
-	if err != nil {
+	if err == nil {
+		err = f.leaveUnattended()
+	}
+	if err == nil {
+		f.deliver()
+	} else {
 		f.Run.Decision.Leg = engine.LegOf(ev) // a leg that was opened for the request is forgotten
 	}
 	d, keep, err := f.Run.Finish(err)
@@ -110,6 +119,9 @@ func (f *Focus) onEvent(ev mcptt.Event) error {
 	}
 	if w, ok := f.Watches.Get(leg); ok {
 		return f.onWatch(leg, w, ev)
+	}
+	if key, ok := f.News.Legs.Get(leg); ok {
+		return f.onNotification(key, ev)
 	}
 	return f.Run.Stray(ev)
 }

@@ -20,7 +20,12 @@ type Cause struct {
 	// alert says that the request's alert, or its cancellation of one, is authorised.
 	alert    bool
 	location *mime.Location
+	// device is the user's, unless the request comes from a linked group.
+	device Device
+	from   Link
 }
+
+func (by Cause) alerts() bool { return by.alert && by.info.Alert.IsTrue() }
 
 // CauseOf describes a user's request on a leg. Its location goes on only with an authorised alert.
 func CauseOf(leg mcptt.LegID, user mcptt.UserID, req *mcptt.Request, alert bool) Cause {
@@ -131,7 +136,7 @@ func (f *Focus) InviteAll(invitees []Invitee, by Cause) error {
 	if offer.Direction() != mime.SendReceive {
 		offer = offer.WithDirection(mime.SendReceive)
 	}
-	info := f.announcement(by)
+	info := f.announcement(by, f.Urgency.Priority)
 	info.Extensions = by.info.Extensions
 	header := r.AppendPriority(mcptt.Header{
 		engine.AcceptMCPTT, engine.AcceptICSI, engine.Asserted(f.Service), engine.AssertedService,
@@ -152,7 +157,7 @@ func (f *Focus) InviteAll(invitees []Invitee, by Cause) error {
 		if err != nil {
 			return err
 		}
-		own, first := *info, true
+		own, ownHeader, location, first := *info, header, by.location, true
 		if g.user != "" {
 			own.RequestURI, own.AssociatedGroup = mcptt.URI(g.user), cmp.Or(mcptt.URI(g.constituent), own.AssociatedGroup)
 			own.ClientID, p.Listed = g.device.Client, g.constituent == ""
@@ -163,14 +168,20 @@ func (f *Focus) InviteAll(invitees []Invitee, by Cause) error {
 			}
 			users[key], first = append(slices.Clip(legs), p.ID), len(legs) == 0
 		} else {
-			own.RequestURI = mcptt.URI(g.constituent)
 			p.Function, p.Constituent = g.function, g.constituent
+			if priority := f.Alarms.notFrom(f.linkOf(p)).highest().Priority; priority != f.Urgency.Priority {
+				own, location = *f.announcement(by, priority), nil
+				ownHeader = r.AppendPriority(header.Without("Resource-Priority"), priority)
+			}
+			own.RequestURI = mcptt.URI(g.constituent)
+			f.briefConstituent(p)
 			f.Peers = append(slices.Clip(f.Peers), p.ID)
 		}
+		f.carry(p, &own)
 		const addedByLeg = 4
 		p.Invite(r, &mcptt.Request{
-			URI: g.function, Header: append(make(mcptt.Header, 0, len(header)+addedByLeg), header...),
-			Body: mime.Body{SDP: sdp, Info: &own, Location: by.location},
+			URI: g.function, Header: append(make(mcptt.Header, 0, len(ownHeader)+addedByLeg), ownHeader...),
+			Body: mime.Body{SDP: sdp, Info: &own, Location: location},
 		}, false)
 		parties[p.ID] = p
 		if first {
@@ -184,17 +195,17 @@ func (f *Focus) InviteAll(invitees []Invitee, by Cause) error {
 	return nil
 }
 
-// announcement is the mcptt-info that tells others of the call as it now stands, and who caused that.
-func (f *Focus) announcement(by Cause) *mime.Info {
+// announcement is the mcptt-info that tells others the call's priority, and who caused that.
+func (f *Focus) announcement(by Cause, priority mcptt.Priority) *mime.Info {
 	info := &mime.Info{
 		SessionType: f.Type, CallingUser: mcptt.URI(by.user), CallingAlias: by.info.CallingAlias, CallingGroup: mcptt.URI(f.Group),
 	}
 	if f.Partner.Group != "" { // 6.3.4.1.2
 		info.CallingGroup, info.AssociatedGroup = mcptt.URI(f.Partner.Group), mcptt.URI(f.Group)
 	}
-	f.describe(info)
+	f.describe(info, priority)
 	if info.Emergency.IsTrue() {
-		info.Alert = mime.FlagOf(by.alert && by.info.Alert.IsTrue())
+		info.Alert = mime.FlagOf(by.alerts())
 	}
 	return info
 }

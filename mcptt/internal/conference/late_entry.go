@@ -29,8 +29,11 @@ func (d Device) under(a mcptt.Affiliation) bool {
 
 // declines tells a user's "no" from the news that a device could not be reached or asked.
 func declines(resp *mcptt.Response) bool {
-	return resp.Status == mcptt.StatusBusyHere || resp.Status/100 == 6 || resp.Header.HasWarning(mcptt.WarnDeclined)
+	return hasItAlready(resp) || resp.Status == mcptt.StatusBusyHere || resp.Status/100 == 6 || resp.Header.HasWarning(mcptt.WarnDeclined)
 }
+
+// hasItAlready is the answer of a device that is in the call through another constituent group.
+func hasItAlready(resp *mcptt.Response) bool { return resp.Status == mcptt.StatusLoopDetected }
 
 // noteLeaver remembers that a device has left or declined the call.
 func (f *Focus) noteLeaver(p *Party) {
@@ -89,7 +92,11 @@ func (f *Focus) inviteLate(found *facts, keys []string) error {
 		return err
 	}
 	f.Run.At(clauseLateEntry, "invite")
-	return f.InviteAll(invitees, Cause{user: cmp.Or(f.Urgency.By, f.Initiator, f.Partner.Caller), offer: offer})
+	raised := f.Alarms.highest()
+	return f.InviteAll(invitees, Cause{
+		user: cmp.Or(raised.User, f.Initiator, f.Partner.Caller), offer: offer,
+		info: mime.Info{CallingAlias: raised.Alias, Alert: mime.True}, alert: raised.Alert, location: raised.Location,
+	})
 }
 
 // presentSDP returns the media of somebody who is in the call. An adopted call may have none.

@@ -1,6 +1,10 @@
 package conference
 
 import (
+	"errors"
+	"slices"
+	"time"
+
 	"github.com/mcptt-go/engines/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -31,8 +35,7 @@ func (f *Focus) open(doc *mcptt.Group, service mcptt.URI, identity mcptt.Session
 		Identity: identity, Service: service, Group: doc.ID, Type: TypeOf(doc),
 		MaxUsers: doc.MaxParticipants, MaxDuration: doc.MaxDuration, Floor: Floor{Kind: doc.CallKind()},
 	}
-	var err error
-	if f.Urgency, err = f.recordedEmergency(doc.ID); err != nil {
+	if err := errors.Join(f.loadAlarms(), f.setLapse(time.Time{})); err != nil {
 		return err
 	}
 	return f.renew()
@@ -54,7 +57,7 @@ func (f *Focus) renew() (err error) {
 func (f *Focus) runLimitTimer() error {
 	var name mcptt.TimerName
 	switch {
-	case f.ownEmergency() && !f.Urgency.Until.IsZero():
+	case !f.Urgency.Until.IsZero():
 		name = tng2
 	case f.Urgency.Priority != mcptt.Emergency && f.Partner.Leg == 0 && f.MaxDuration > 0:
 		name = tng3
@@ -100,7 +103,7 @@ func (f *Focus) onTimer(name mcptt.TimerName) error {
 		f.Limit = ""
 		f.releaseFor(mcptt.Step(tng3))
 	}
-	return nil
+	return f.onNewsTimer(name)
 }
 
 // onControl releases a prearranged call of our own in which nobody speaks any more.
@@ -114,9 +117,25 @@ func (f *Focus) onControl(c *mcptt.Control) {
 // a second. That a chat call goes on for one is our choice: its first participant was alone too.
 func (f *Focus) tooFewLeft() bool {
 	if f.Type == mime.Chat {
-		return f.UsersPresent == 0 && f.Partner.Leg == 0
+		return f.UsersPresent == 0 && f.Partner.Leg == 0 && (!f.onlyJoinsConstituents() || !slices.ContainsFunc(f.Peers, f.mayHaveUsers))
 	}
 	return f.Present == 0 || f.Present == 1 && f.Invited == 0
+}
+
+// onlyJoinsConstituents is true for a temporary group's chat call whose users, if any, are all in its
+// constituents' calls. Those stay even while they are empty, so only their rosters tell when to end.
+func (f *Focus) onlyJoinsConstituents() bool {
+	return f.Type == mime.Chat && f.UsersPresent == 0 && f.Partner.Leg == 0 && len(f.Peers) > 1
+}
+
+func (f *Focus) mayHaveUsers(peer mcptt.LegID) bool {
+	for _, w := range f.Watches.All() {
+		if w.Peer == peer {
+			return !w.Known || w.Users.Len() > 0
+		}
+	}
+	p, _ := f.Parties.Get(peer)
+	return !p.Watched
 }
 
 func (f *Focus) releaseFor(step mcptt.Step) {
@@ -126,7 +145,8 @@ func (f *Focus) releaseFor(step mcptt.Step) {
 	f.release(nil)
 }
 
-// release ends the call. Only its group's emergency, and legs that cannot close yet, outlast it.
+// release ends the call. Only its group's emergency and alerts, the news of them, and legs that
+// cannot close yet outlast it.
 func (f *Focus) release(farewell *mime.Info) {
 	r := f.Run
 	closing := map[mcptt.LegID]*Party{}
@@ -151,5 +171,8 @@ func (f *Focus) release(farewell *mime.Info) {
 	}
 	r.StopTimer(mcptt.Timer{Name: engine.TimerRenew})
 	r.Update(mcptt.Delete, f.record())
+	f.stopNewsTimer(timerRecount, &f.News.Recounting)
+	f.dropCarriers()
+	_ = f.setLapse(f.Urgency.Until) // the call has read the clock before
 	f.Session = Session{}
 }

@@ -2,9 +2,8 @@ package conference
 
 import (
 	"math"
-	"strconv"
+	"slices"
 
-	"github.com/mcptt-go/engines/internal/pmap"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -14,8 +13,6 @@ import (
 type Floor struct {
 	// Kind is from the group document.
 	Kind mcptt.CallKind `json:"kind,omitzero"`
-	// Raised has, under raiserKey, what each user and peer has raised. It ends with the call's priority.
-	Raised pmap.Map[string, mcptt.Priority] `json:"raised,omitzero"`
 	// Alone is the leg that was answered first, until somebody else is in the call.
 	Alone mcptt.LegID `json:"alone,omitempty"`
 	// Behind says that the media plane has failed to take a change for some leg.
@@ -46,40 +43,18 @@ func (s *State) commonTerms() engine.MediaTerms {
 	return t
 }
 
-// raiserKey names a user whatever their leg, so that their emergency outlasts a lost connection.
-func raiserKey(leg mcptt.LegID, user mcptt.UserID) string {
-	if user == "" {
-		return strconv.Itoa(int(leg))
+// raisedBy goes by the user and not the leg, so that their emergency outlasts a lost connection.
+func (f *Focus) raisedBy(l *engine.Leg) (raised mcptt.Priority) {
+	from := Link{}
+	if l.ID == f.Partner.Leg {
+		from = f.Partner.link()
+	} else if p, known := f.Parties.Get(l.ID); known {
+		from = f.linkOf(p)
 	}
-	return user.Key()
-}
-
-// noteRaise remembers who has raised a priority that was granted.
-func (f *Focus) noteRaise(priority mcptt.Priority, by Cause) {
-	if priority == mcptt.Normal {
-		return
-	}
-	user := by.user
-	if p, known := f.Parties.Get(by.leg); by.leg == f.Partner.Leg || known && p.isPeer() {
-		user = ""
-	}
-	key := raiserKey(by.leg, user)
-	if before, _ := f.Floor.Raised.Get(key); before != mcptt.Emergency {
-		f.Floor.Raised = f.Floor.Raised.Set(key, priority)
-	}
-}
-
-func (f *Focus) raisedBy(l *engine.Leg) mcptt.Priority {
-	u := &f.Urgency
-	switch {
-	case u.Priority == mcptt.Normal:
-		return mcptt.Normal
-	case u.Leg == l.ID, u.Leg == 0 && l.User != "" && u.By.Equal(l.User):
-		return u.Priority
-	}
-	raised, _ := f.Floor.Raised.Get(raiserKey(l.ID, l.User))
-	if raised == mcptt.Emergency {
-		return u.Priority
+	for _, a := range f.Alarms {
+		if a.From.is(from) && (!from.none() || a.User.Equal(l.User)) && level(a.Priority) > level(raised) {
+			raised = a.Priority
+		}
 	}
 	return raised
 }
@@ -159,9 +134,6 @@ func (f *Focus) reportSpeaker(p *Party, info *mcptt.Request) {
 // tellMedia connects again each leg whose terms an event on a leg has changed. It walks the call
 // only if something has changed for all, so that one answer does not cost the size of the call.
 func (f *Focus) tellMedia(before *State, leg mcptt.LegID) error {
-	if f.Urgency.Priority == mcptt.Normal {
-		f.Floor.Raised = pmap.Map[string, mcptt.Priority]{}
-	}
 	alone := f.Floor.Alone
 	if f.Present > 1 {
 		f.Floor.Alone = 0
@@ -175,7 +147,7 @@ func (f *Focus) tellMedia(before *State, leg mcptt.LegID) error {
 	}
 	was, now := before.commonTerms(), f.commonTerms()
 	all := before.Live() && (was.Role != now.Role || was.Kind != now.Kind) || f.Floor.Behind
-	if !all && was.Priority == now.Priority && before.Urgency.Leg == f.Urgency.Leg && before.Floor.Raised == f.Floor.Raised {
+	if !all && was.Priority == now.Priority && slices.Equal(before.Alarms, f.Alarms) {
 		return nil
 	}
 	f.Floor.Behind = false

@@ -98,7 +98,7 @@ func (f *Focus) status(floor mime.FloorState) *mime.Info {
 		return nil
 	}
 	info := &mime.Info{FloorState: floor}
-	f.describe(info)
+	f.describe(info, f.Urgency.Priority)
 	return info
 }
 
@@ -123,8 +123,14 @@ func (f *Focus) onParty(stored *Party, ev mcptt.Event) error {
 	}
 	switch outcome.Kind {
 	case engine.Progressed:
+		if outcome.Response.Header.AnswerState() != mcptt.Unconfirmed { // which only a participating function says
+			f.carried(p, true)
+		}
 		f.onProgress(p, outcome.Response)
+	case engine.ReinviteAnswered:
+		f.carried(p, outcome.Response.Status.Success())
 	case engine.Accepted:
+		f.carried(p, true)
 		err = f.onAccepted(p)
 	case engine.Refused:
 		return f.onRefused(p, invitation.Message, outcome.Response)
@@ -161,7 +167,8 @@ func (f *Focus) onAccepted(p *Party) error {
 }
 
 func (f *Focus) onRefused(p *Party, invitation *mcptt.Request, resp *mcptt.Response) error {
-	f.stopAwaiting(p, false)
+	f.stopAwaiting(p, hasItAlready(resp))
+	f.carried(p, resp.Header.HasWarning(mcptt.WarnDeclined))
 	f.unseat(p)
 	f.Put(p)
 	f.departed = true
@@ -171,7 +178,7 @@ func (f *Focus) onRefused(p *Party, invitation *mcptt.Request, resp *mcptt.Respo
 	if resp.Status == mcptt.StatusForbidden && refuses(resp.Header, p.Constituent) {
 		return f.inviteDisclosed(p, invitation, resp)
 	}
-	if p.isPeer() || !f.present(p.User) {
+	if !hasItAlready(resp) && (p.isPeer() || !f.present(p.User)) {
 		f.Setup.noteRefusal(resp)
 	}
 	return nil
@@ -189,7 +196,8 @@ func (f *Focus) onLeft(p *Party, why engine.Parting) error {
 		f.noteLeaver(p)
 	}
 	initiator := p.User.Equal(f.Initiator) && engine.SameClient(p.Client, f.InitiatorClient)
-	withInitiator := initiator && f.Partner.Leg == 0 && (f.Broadcast || f.Run.Env.Policy.ReleaseWithInitiator)
+	withInitiator := initiator && f.Partner.Leg == 0 && (f.Broadcast || f.Run.Env.Policy.ReleaseWithInitiator) &&
+		!f.Alarms.those(func(a alarm) bool { return !a.User.Equal(p.User) && (!a.From.none() || f.present(a.User)) }).inEmergency()
 	switch {
 	case p.ID == f.Partner.Leg:
 		return f.onPartnerLeft()
@@ -203,19 +211,26 @@ func (f *Focus) onLeft(p *Party, why engine.Parting) error {
 	return nil
 }
 
-// onPartnerLeft is our own choice: a call that was ours before, or that users enter by
-// themselves, comes back under our control.
+// onPartnerLeft is our own choice: a call that was ours before, that users enter by themselves, or
+// in which one of them has an emergency, comes back under our control.
 func (f *Focus) onPartnerLeft() error {
 	partner := f.Partner
-	f.Partner, f.Urgency.AlsoPartners = Partner{}, false
-	if partner.Initiated && f.Type == mime.Prearranged || f.tooFewLeft() {
+	f.Partner = Partner{}
+	ownEmergency := f.Alarms.those(func(a alarm) bool { return a.From.none() && f.present(a.User) }).inEmergency()
+	if partner.Initiated && f.Type == mime.Prearranged && (!ownEmergency || f.Setup.Leg != 0) || f.tooFewLeft() {
 		f.releaseFor("partner")
 		return nil
 	}
-	var err error
-	if f.Partner = partner; f.partnersUrgency() {
-		err = f.endPriority(Cause{}) // announced for the partner's group, as its start was
+	// The temporary group's priority leaves this call, but may well stand, so nobody outside is told.
+	turn := Turn{before: f.Alarms}
+	if err := f.setAlarms(f.Alarms.edited(func(a *alarm) {
+		if a.From.Above {
+			a.Priority = mcptt.Normal
+		}
+	}), f.Urgency.Until); err != nil {
+		return err
 	}
-	f.Partner = Partner{}
-	return err
+	f.Partner.Group = partner.Group // announced for the partner's group, as its start was
+	defer func() { f.Partner = Partner{} }()
+	return f.Announce(turn)
 }

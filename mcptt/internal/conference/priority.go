@@ -1,56 +1,30 @@
 package conference
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// Urgency is the emergency or imminent peril that a call is in. It is zero in a normal call.
-//
-// A raise never lowers Priority, so an imminent peril cannot displace an emergency. The group's
-// mcptt.GroupEmergency record is put and deleted with an emergency of our own, and never for one
-// that only the partner raised: the record outlasts the call, and the partner could not end it then.
+// Urgency is the emergency or imminent peril that a call is in: the highest of its alarms. It is
+// zero in a normal call, and only holdAlarms changes it.
 type Urgency struct {
 	Priority mcptt.Priority `json:"priority"`
-	// By raised it, on Leg. An emergency from before the call has no leg.
-	By  mcptt.UserID `json:"by,omitempty"`
-	Leg mcptt.LegID  `json:"leg,omitempty"`
-	// Until is when TNG2 ends an emergency of our own.
+	// By was the first to raise it.
+	By mcptt.UserID `json:"by,omitempty"`
+	// Until is when TNG2 ends the group's own emergency.
 	Until time.Time `json:"until,omitzero"`
-	// AlsoPartners says that our user raised it while the partner's stood, and that the partner's
-	// still does. By our own choice, neither then ends with the other.
-	AlsoPartners bool `json:"shared,omitempty"`
+	// Only the first release wrote these: By raised it on Leg, and the partner has raised it too.
+	Leg          mcptt.LegID `json:"leg,omitempty"`
+	AlsoPartners bool        `json:"shared,omitempty"`
 }
 
-// partnersUrgency reports whether the partner raised the priority. It is then the temporary
-// group's: we keep no record of it, and only the partner ends it.
-func (f *Focus) partnersUrgency() bool { return f.Partner.Leg != 0 && f.Urgency.Leg == f.Partner.Leg }
-
-func (f *Focus) ownEmergency() bool {
-	return f.Urgency.Priority == mcptt.Emergency && !f.partnersUrgency()
-}
-
-// recordedEmergency returns the emergency that an earlier call left the group in, if any.
-func (f *Focus) recordedEmergency(group mcptt.GroupID) (Urgency, error) {
-	store := f.Run.Env.Emergencies
-	if store == nil {
-		return Urgency{}, engine.Missing("Emergencies")
-	}
-	record, err := store.GroupEmergency(f.Run.Ctx, group)
-	record, found, err := engine.Live(f.Run, record, err)
-	if !found {
-		return Urgency{}, err
-	}
-	return Urgency{Priority: mcptt.Emergency, By: record.By, Until: record.Expires.UTC()}, nil
-}
-
-// describe sets the indications for the call as it stands.
-func (f *Focus) describe(info *mime.Info) {
-	switch f.Urgency.Priority {
+// describe sets the indications for a call of this priority.
+func (f *Focus) describe(info *mime.Info, priority mcptt.Priority) {
+	switch priority {
 	case mcptt.Emergency:
 		info.Emergency = mime.True
 	case mcptt.ImminentPeril:
@@ -61,218 +35,245 @@ func (f *Focus) describe(info *mime.Info) {
 	}
 }
 
-// grant is what a request gets of the priority that it asked for.
-type grant struct {
-	priority mcptt.Priority
-	alert    bool
-	// pendingInfo says what it did not get, in the INFO after warning 149 (6.3.3.1.18).
-	pendingInfo *mime.Info
+// Turn is a change to a group's alarms that the participants have yet to hear of.
+type Turn struct {
+	by     Cause
+	before alarms
+	// raised is the priority that was granted. news says that everybody is to be shown its cause.
+	raised mcptt.Priority
+	news   bool
+	// alertOf is the user whose alert has ended.
+	alertOf mcptt.UserID
 }
 
-// authorise checks the indications of a user's request (6.3.3.1.17, 6.3.3.1.13), in a group whose
-// priority is current. An alert that is not allowed never costs the emergency call.
-func (f *Focus) authorise(step mcptt.Step, m membership, info *mime.Info, current mcptt.Priority) (grant, error) {
-	g := grant{priority: engine.PriorityOf(info)}
-	if err := engine.ValidIndications(step, info); err != nil || g.priority == mcptt.Normal {
-		return g, err
+// Raise takes a priority that was granted, and the cause's alert. An imminent peril never displaces
+// an emergency. Announce follows, unless nobody else is in the call yet. They are two so that the
+// cause gets its 200, which states the priority, in between.
+func (f *Focus) Raise(priority mcptt.Priority, by Cause) (Turn, error) {
+	if priority == mcptt.ImminentPeril && f.Urgency.Priority == mcptt.Emergency {
+		priority = mcptt.Normal
 	}
-	profile, err := f.Run.Profile(m.user)
-	if err != nil {
-		return g, err
+	if by.leg != 0 && by.leg == f.Partner.Leg {
+		by.from = f.Partner.link()
 	}
-	if needs := m.missingRight(profile, g.priority); needs != "" {
-		return g, refusePriority(step, g.priority, current, needs)
+	turn := Turn{by: by, before: f.Alarms, raised: priority}
+	if priority == mcptt.Normal && !by.alerts() {
+		return turn, nil
 	}
-	switch {
-	case g.priority == mcptt.ImminentPeril && current == mcptt.Emergency:
-		g.pendingInfo = &mime.Info{Emergency: mime.True, ImminentPeril: mime.False}
-	case !info.Alert.IsTrue():
-	case m.allows(mcptt.GroupAllowEmergencyAlert) && (engine.MayAlertGroup(profile, m.group) || engine.MayAlertGroup(profile, m.document.ID)):
-		g.alert = true
-	default:
-		g.pendingInfo = &mime.Info{Emergency: mime.True, Alert: mime.False}
+	all := slices.Clone(f.Alarms)
+	i := all.index(by.user, by.from)
+	if i < 0 {
+		i, all = len(all), append(all, alarm{User: by.user, From: by.from})
 	}
-	return g, nil
-}
-
-// missingRight returns the right, of the profile or else the group, that a priority call still needs.
-func (m membership) missingRight(profile *mcptt.Profile, priority mcptt.Priority) mcptt.Element {
-	own, groups := mcptt.AllowEmergencyGroupCall, mcptt.GroupAllowEmergencyCall
-	if priority == mcptt.ImminentPeril {
-		own, groups = mcptt.AllowImminentPerilCall, mcptt.GroupAllowImminentPeril
+	a := &all[i]
+	// A user who presses the button again is shown again. A peer may only be restating.
+	if turn.news = by.alerts() || a.Priority != priority || by.from.none() && priority == mcptt.Emergency; !turn.news {
+		return turn, nil
 	}
-	switch {
-	case !engine.MayCallGroup(profile, priority, m.group) && (m.document == nil || !engine.MayCallGroup(profile, priority, m.document.ID)):
-		return mcptt.Element(own)
-	case !m.allows(groups):
-		return mcptt.Element(groups)
+	a.Priority, a.Alias, a.Device = cmp.Or(priority, a.Priority), by.info.CallingAlias, by.device
+	if by.alerts() {
+		a.Alert, a.Location = true, cmp.Or(by.location, a.Location)
 	}
-	return ""
-}
-
-// refusePriority is 6.3.3.1.14. Its body says how things stay.
-func refusePriority(step mcptt.Step, asked, current mcptt.Priority, needs mcptt.Element) *engine.Refusal {
-	if asked == mcptt.Emergency {
-		refusal := engine.RefuseEmergency(step, needs)
-		refusal.Body.Info.Emergency = mime.FlagOf(current == asked)
-		return refusal
+	if by.from.none() && f.Partner.Leg != 0 {
+		a.Shared = f.Partner.link()
 	}
-	refusal := engine.Forbid(step, 0, needs, "the user may not make this imminent peril call")
-	refusal.Body.Info = &mime.Info{ImminentPeril: mime.FlagOf(current == asked)}
-	return refusal
-}
-
-// Raised is a priority that the call has taken, and that the others have yet to hear of.
-type Raised struct {
-	priority mcptt.Priority
-	by       Cause
-	// news says that the others have something to hear.
-	news bool
-}
-
-// Raise puts the call in a priority that was granted, unless it has a higher one. AnnouncePriority
-// follows, unless nobody else is in the call yet. They are two so that the cause gets its 200, which
-// states the priority, in between.
-func (f *Focus) Raise(priority mcptt.Priority, by Cause) (Raised, error) {
-	f.noteRaise(priority, by)
-	news, err := f.setPriority(priority, by)
-	return Raised{priority, by, news}, err
-}
-
-func (f *Focus) setPriority(priority mcptt.Priority, by Cause) (news bool, err error) {
-	current := f.Urgency.Priority
-	alsoPartners := priority == current && f.partnersUrgency() && by.leg != f.Partner.Leg
-	switch {
-	case priority == mcptt.Normal, priority == mcptt.ImminentPeril && current == mcptt.Emergency:
-		return false, nil
-	case priority == current && !alsoPartners:
-		return by.alert || !by.user.Equal(f.Urgency.By), nil
+	told, until := a.news(), f.Urgency.Until
+	if !by.alerts() {
+		told.Alert, told.Location = mime.Absent, nil
 	}
-	f.Urgency = Urgency{Priority: priority, By: by.user, Leg: by.leg, AlsoPartners: alsoPartners}
-	if !f.ownEmergency() {
-		return true, nil
+	if priority != mcptt.Emergency {
+		told.Emergency = mime.Absent
+	} else {
+		all = all.edited(func(a *alarm) { a.drop(mcptt.ImminentPeril) })
 	}
-	if limit := f.Run.Env.Service.GroupEmergencyLimit; limit > 0 {
-		now, err := f.Run.Now()
-		if err != nil {
-			return false, err
-		}
-		f.Urgency.Until = now.Add(limit)
-	}
-	f.Run.Update(mcptt.Put, mcptt.GroupEmergency{Group: f.Group, By: by.user, Expires: f.Urgency.Until})
-	return true, nil
-}
-
-// AnnouncePriority follows Raise: it ends the caller's wait for an emergency that is not their own,
-// tells the others, and calls the absent members of a chat group in.
-func (f *Focus) AnnouncePriority(raised Raised) error {
-	priority, by := raised.priority, raised.by
-	if priority == mcptt.Emergency && f.Setup.Leg != 0 && f.Setup.Leg != by.leg {
-		f.Setup.Urgent = true
-	}
-	if raised.news {
-		if err := f.reinviteAll(f.announcement(by), by); err != nil {
-			return err
+	var err error
+	if priority == mcptt.Emergency && !by.from.Above {
+		if until, err = f.emergencyLimit(); err != nil {
+			return turn, err
 		}
 	}
-	if f.Type != mime.Chat || priority == mcptt.Normal || priority != f.Urgency.Priority {
+	if err := f.setAlarms(all, until); err != nil || told.empty() {
+		return turn, err
+	}
+	return turn, f.post(by, nil, func(*listener) news { return told })
+}
+
+func (a *alarm) drop(priority mcptt.Priority) {
+	if a.Priority == priority {
+		a.Priority = mcptt.Normal
+	}
+}
+
+// emergencyLimit is when TNG2 expires if it starts now. By our own choice each raise starts it
+// again, or a second emergency could end a moment after it began.
+func (f *Focus) emergencyLimit() (time.Time, error) {
+	limit := f.Run.Env.Service.GroupEmergencyLimit
+	if limit <= 0 {
+		return time.Time{}, nil
+	}
+	now, err := f.Run.Now()
+	return now.Add(limit), err
+}
+
+// end applies a cancellation, or TNG2, to each alarm. Announce follows as it does Raise.
+func (f *Focus) end(by Cause, change func(*alarm)) (Turn, error) {
+	before, after := f.Alarms, f.Alarms.edited(change)
+	turn := Turn{by: by, before: before}
+	var shared []Link
+	for _, was := range before {
+		is := was
+		if change(&is); is == was {
+			continue
+		}
+		if was.Alert && !is.Alert {
+			turn.alertOf = was.User
+		}
+		shared = append(shared, was.Shared)
+	}
+	if err := f.setAlarms(after, f.Urgency.Until); err != nil || len(shared) == 0 || len(before.emergenciesAndAlerts()) == 0 {
+		return turn, err
+	}
+	return turn, f.post(by, shared, func(l *listener) news {
+		n := news{User: by.user, Under: by.from.temporary()}
+		if turn.alertOf != "" {
+			n.Alert, n.AlertOf = mime.False, turn.alertOf
+		}
+		if f.emergencyEndsFor(l, before, by.from.Above) {
+			n.Emergency = mime.False
+		}
+		return n
+	})
+}
+
+// emergencyEndsFor reports whether the last emergency that a listener knows under one group's name
+// has ended: the temporary group's if above, and otherwise ours.
+func (f *Focus) emergencyEndsFor(l *listener, before alarms, above bool) bool {
+	known := func(a alarm) bool { return a.From.Above == above }
+	if p := f.partyOf(l); l.Peer.none() && p != nil && p.Seat.present() {
+		known = func(alarm) bool { return true } // to them it is one call
+	}
+	return before.notFrom(l.Peer).those(known).inEmergency() && !f.Alarms.notFrom(l.Peer).those(known).inEmergency()
+}
+
+// Announce follows Raise or end: it ends the caller's wait for an emergency that is not their own,
+// re-INVITEs the participants, and calls the absent members of a chat group in.
+func (f *Focus) Announce(turn Turn) error {
+	if !f.Live() {
 		return nil
 	}
+	by := turn.by
+	if turn.raised == mcptt.Emergency && !by.user.Equal(f.Initiator) {
+		// Whoever is in an emergency must be able to speak, and not be cut off by the announcer.
+		f.Broadcast = f.Broadcast && by.from.Above && by.info.Broadcast.IsTrue()
+	}
+	if turn.raised == mcptt.Emergency && f.Setup.Leg != 0 && f.Setup.Leg != by.leg {
+		f.Setup.Urgent = true
+	}
+	if f.reinviteAll(turn); f.Type != mime.Chat || turn.raised == mcptt.Normal {
+		return nil
+	}
+	by.offer = cmp.Or(by.offer, f.presentSDP())
 	return f.inviteAbsent(by)
 }
 
-// endPriority ends the call's priority and tells everybody, also the affiliated members outside the call.
-func (f *Focus) endPriority(by Cause) error {
-	was, own := f.Urgency.Priority, f.ownEmergency()
-	f.Urgency = Urgency{}
-	info := f.announcement(by)
-	if was == mcptt.ImminentPeril {
-		info.ImminentPeril = mime.False
-	} else {
-		info.Emergency = mime.False
-		if by.alert && by.info.Alert == mime.False {
-			info.Alert, info.OriginatedBy = mime.False, by.info.OriginatedBy
-		}
+// reinviteAll re-INVITEs those for whom the call has changed. A leg whose first INVITE is still open
+// gets its re-INVITE afterwards.
+func (f *Focus) reinviteAll(turn Turn) {
+	if !turn.news && slices.Equal(turn.before, f.Alarms) {
+		return
 	}
-	if err := f.reinviteAll(info, by); err != nil || !own {
-		return err
-	}
-	f.Run.Update(mcptt.Delete, mcptt.GroupEmergency{Group: f.Group})
-	return f.tellAbsent(*info)
-}
-
-// reinviteAll re-INVITEs all but the cause.
-// A leg whose first INVITE is still open gets its re-INVITE afterwards.
-func (f *Focus) reinviteAll(info *mime.Info, by Cause) error {
 	told := make(map[mcptt.LegID]*Party, f.Parties.Len())
 	for leg, party := range f.Parties.All() {
 		if party.Seat == noSeat {
 			continue
 		}
 		p := *party
-		if leg != by.leg || p.Changing() { // or the cause would get an older announcement next
-			f.reinvite(&p, mime.Body{Info: info, Location: by.location})
+		peer := f.linkOf(&p)
+		was, is := turn.before.notFrom(peer).highest().Priority, f.Alarms.notFrom(peer).highest().Priority
+		changed := was != is || turn.news && turn.raised != mcptt.Normal && (peer.none() || !peer.is(turn.by.from))
+		if changed && (leg != turn.by.leg || p.Changing()) { // or the cause would get an older announcement next
+			f.restate(&p, turn, was, is)
 		}
 		told[leg] = &p
 	}
 	f.Parties = f.Parties.With(told)
 	f.reviewSoon()
-	return nil
 }
 
-func (f *Focus) reinvite(p *Party, body mime.Body) {
+// restate tells a party the call's priority as a whole. Of several re-INVITEs that wait only the
+// last is sent, so one that has to wait says nothing of an alert: a MESSAGE does that, in its turn.
+func (f *Focus) restate(p *Party, turn Turn, was, is mcptt.Priority) {
+	body := mime.Body{Info: f.announcement(turn.by, is), Location: turn.by.location}
+	switch {
+	case is != mcptt.Normal:
+	case was == mcptt.ImminentPeril:
+		body.Info.ImminentPeril = mime.False
+	case turn.alertOf != "":
+		body.Info.Alert, body.Info.OriginatedBy = mime.False, originatedBy(turn.alertOf, turn.by.user)
+		fallthrough
+	default:
+		body.Info.Emergency = mime.False
+	}
+	if !p.Free() || !f.carry(p, body.Info) {
+		body.Info.Alert, body.Info.OriginatedBy, body.Location = mime.Absent, "", nil
+		if is == mcptt.Emergency {
+			body.Info.Alert = mime.False
+		}
+	}
 	if p.Local.ImplicitFloorRequest() { // our answer accepted one; an offer of ours makes none
 		body.SDP = p.Local.WithoutImplicitRequest()
 	}
-	p.Reinvite(f.Run, f.Run.AppendPriority(mcptt.Header{f.AssertedOn(p.ID)}, f.Urgency.Priority), body)
+	p.Reinvite(f.Run, f.Run.AppendPriority(mcptt.Header{f.AssertedOn(p.ID)}, is), body)
 }
 
-// onTNG2 ends an emergency of our own at TNG2. The partner's stays.
+// ShareAlarms raises at a partner that has just taken the call over what stands in our group.
+func (f *Focus) ShareAlarms() error {
+	partner := f.Partner.link()
+	own := f.Alarms.those(func(a alarm) bool { return a.From.none() })
+	if len(own) == 0 {
+		return nil
+	}
+	if top := own.highest(); top.Priority != mcptt.Normal {
+		p := f.Party(f.Partner.Leg)
+		f.restate(p, Turn{by: Cause{user: top.User, info: mime.Info{CallingAlias: top.Alias}}}, mcptt.Normal, top.Priority)
+		f.Put(p)
+	}
+	for _, a := range own {
+		if !a.Shared.is(partner) && partner.Group != "" {
+			f.owe(listener{Peer: partner, Function: partner.Function}, a.news())
+		}
+	}
+	return f.setAlarms(f.Alarms.edited(func(a *alarm) {
+		if a.From.none() {
+			a.Shared = partner
+		}
+	}), f.Urgency.Until)
+}
+
+// endable reports whether this group's users, or its TNG2, may end an alarm's priority. Another
+// group's is for that group to end, for as long as it is in the call to do so.
+func (f *Focus) endable(a alarm) bool { return a.From.none() || f.peerAt(a.From) == nil }
+
+// cancelling returns the change that ends this group's part in a priority.
+func (f *Focus) cancelling(priority mcptt.Priority) func(*alarm) {
+	return func(a *alarm) {
+		if f.endable(*a) {
+			a.drop(priority)
+		}
+	}
+}
+
 func (f *Focus) onTNG2() error {
-	if !f.Urgency.AlsoPartners {
-		return f.endPriority(Cause{})
-	}
-	f.Urgency = Urgency{Priority: mcptt.Emergency, Leg: f.Partner.Leg}
-	f.Run.Update(mcptt.Delete, mcptt.GroupEmergency{Group: f.Group})
-	return nil
-}
-
-// tellAbsent sends the end of an emergency to the affiliated members who are not in the call.
-// Nothing depends on the answers, so each MESSAGE's leg closes at once.
-func (f *Focus) tellAbsent(info mime.Info) error {
-	doc, err := f.document(f.Group)
-	if doc == nil {
-		return err
-	}
-	members, err := f.Affiliated(doc)
+	turn, err := f.end(Cause{}, f.cancelling(mcptt.Emergency))
 	if err != nil {
 		return err
 	}
-	info.SessionType, info.Broadcast, info.CallingGroup, info.AssociatedGroup = "", mime.Absent, mcptt.URI(f.Group), ""
-	for _, m := range members {
-		// A device that is only invited may never answer, and so never get the re-INVITE.
-		absent := slices.DeleteFunc(m.devices, func(d Device) bool {
-			p := f.seatOfDevice(m.ID.Key(), d.Client)
-			return p != nil && p.Seat.present()
-		})
-		if len(absent) == 0 {
-			continue
-		}
-		function, err := f.Run.Terminating(m.ID)
-		if err != nil {
-			return err
-		}
-		if function == "" {
-			continue
-		}
-		for _, d := range absent {
-			own, leg := info, f.newLeg()
-			own.RequestURI, own.ClientID = mcptt.URI(m.ID), d.Client
-			message := engine.Message(f.Service, function)
-			message.Body.Info = &own
-			f.Run.Send(leg, message)
-			f.Run.Closed(leg)
-		}
+	until, err := f.emergencyLimit() // for a constituent's, which may yet leave the call
+	if err != nil {
+		return err
 	}
-	return nil
+	if err := f.setAlarms(f.Alarms, until); err != nil {
+		return err
+	}
+	return f.Announce(turn)
 }

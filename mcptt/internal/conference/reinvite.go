@@ -13,25 +13,26 @@ func (f *Focus) onReinvite(p *Party, req *mcptt.Request) error {
 	// The leg says who asks. Only a peer speaks for others.
 	by := CauseOf(p.ID, p.User, req, false)
 	if p.isPeer() {
-		by = CauseOf(p.ID, mcptt.UserID(info.CallingUser), req, info.Alert != mime.Absent)
+		by = CauseOf(p.ID, mcptt.UserID(info.CallingUser), req, true)
 	} else if err := engine.ValidIndications("indications", info); err != nil {
 		return err
 	}
-	if by.offer == nil {
+	if by.from, by.device = f.linkOf(p), p.Device; by.offer == nil {
 		by.offer = p.Remote
 	}
-	switch {
-	case engine.PriorityOf(info) != mcptt.Normal && p.isPeer():
-		by.alert = info.Alert.IsTrue()
-		return f.acceptRaise(p, engine.PriorityOf(info), by)
-	case engine.PriorityOf(info) != mcptt.Normal:
+	switch raises := engine.PriorityOf(info) != mcptt.Normal; {
+	case raises && p.isPeer():
+		return f.onPeerRaise(p, engine.PriorityOf(info), by)
+	case raises:
 		return f.onRaise(p, req, by)
+	case info.Emergency != mime.False && info.ImminentPeril != mime.False:
+		return f.acceptChange("unchanged", p)
+	case p.isPeer():
+		return f.acceptEnd(p, by, f.peerEnds(by))
 	case info.Emergency == mime.False:
 		return f.onCancel(p, mcptt.Emergency, by)
-	case info.ImminentPeril == mime.False:
-		return f.onCancel(p, mcptt.ImminentPeril, by)
 	}
-	return f.acceptChange("unchanged", p)
+	return f.onCancel(p, mcptt.ImminentPeril, by)
 }
 
 func (f *Focus) onRaise(p *Party, req *mcptt.Request, by Cause) error {
@@ -47,77 +48,70 @@ func (f *Focus) onRaise(p *Party, req *mcptt.Request, by Cause) error {
 		by.alert, by.location = true, req.Body.Location
 	}
 	p.PendingInfo = g.pendingInfo
-	return f.acceptRaise(p, g.priority, by)
-}
-
-func (f *Focus) acceptRaise(p *Party, priority mcptt.Priority, by Cause) error {
-	raised, err := f.Raise(priority, by)
+	turn, err := f.Raise(g.priority, by)
 	if err != nil {
 		return err
 	}
-	if err := f.acceptChange("raise", p); err != nil {
-		return err
-	}
-	return f.AnnouncePriority(raised)
+	return f.acceptTurn("raise", p, turn)
 }
 
-// onCancel ends a priority (6.3.3.1.13.4 and .6). To cancel one that the call is not in changes
-// nothing and needs no right: it may just have ended.
-func (f *Focus) onCancel(p *Party, priority mcptt.Priority, by Cause) error {
-	ends := f.Urgency.Priority == priority
-	if ends && f.Urgency.AlsoPartners && p.ID == f.Partner.Leg {
-		// It ends only the partner's, so the temporary group has to hear of our user's again.
-		f.Urgency.AlsoPartners = false
-		f.reinvite(p, mime.Body{Info: f.announcement(Cause{user: f.Urgency.By})})
-		return f.acceptChange("cancel", p)
-	}
-	// The partner controls the call, and a constituent's function may take back what it raised.
-	if p.ID != f.Partner.Leg && (!p.isPeer() || p.ID != f.Urgency.Leg) {
-		profile, err := f.Run.Profile(by.user)
-		if err != nil {
-			return err
-		}
-		if ends {
-			if err := f.mayCancel(profile, &by.info); err != nil {
+// onPeerRaise reads the re-INVITE as how the peer's side stands: an imminent peril there says that
+// its emergency is over, though that cancellation may have been overtaken.
+func (f *Focus) onPeerRaise(p *Party, priority mcptt.Priority, by Cause) error {
+	before := f.Alarms
+	if priority == mcptt.ImminentPeril {
+		over := Cause{leg: by.leg, from: by.from, info: mime.Info{Emergency: mime.False}}
+		if before.those(func(a alarm) bool { return a.From.is(by.from) }).inEmergency() {
+			if _, err := f.end(over, f.peerEnds(over)); err != nil {
 				return err
 			}
 		}
-		by.alert = by.info.Alert == mime.False && profile.Allows(mcptt.AllowCancelEmergencyAlert)
-		if by.info.Alert == mime.False && !by.alert {
-			p.PendingInfo = &mime.Info{Alert: mime.True}
-		}
 	}
-	urgency := f.Urgency
-	if ends {
-		f.Urgency = Urgency{} // for the 200, which goes out before the others are told
-	}
-	if err := f.acceptChange("cancel", p); err != nil || !ends {
+	turn, err := f.Raise(priority, by)
+	if turn.before = before; err != nil {
 		return err
 	}
-	f.Urgency = urgency
-	return f.endPriority(by)
+	return f.acceptTurn("raise", p, turn)
 }
 
-// mayCancel refuses with a body that says how things stay.
-func (f *Focus) mayCancel(profile *mcptt.Profile, asked *mime.Info) error {
-	right, stays := mcptt.AllowCancelImminentPeril, &mime.Info{ImminentPeril: mime.True}
-	if f.Urgency.Priority == mcptt.Emergency {
-		right, stays = mcptt.AllowCancelGroupEmergency, &mime.Info{Emergency: mime.True}
-		if asked.Alert == mime.False {
-			stays.Alert = mime.True
+// onCancel ends a priority, and an alert with it (6.3.3.1.13.3, .4 and .6). To cancel a priority
+// that the call is not in changes nothing and needs no right: it may just have ended.
+func (f *Focus) onCancel(p *Party, priority mcptt.Priority, by Cause) error {
+	profile, err := f.Run.Profile(by.user)
+	if err != nil {
+		return err
+	}
+	if f.Urgency.Priority == priority {
+		if refusal := f.mayCancel("cancel", profile); refusal != nil {
+			if by.info.Alert == mime.False {
+				refusal.Body.Info.Alert = mime.True
+			}
+			return refusal
 		}
 	}
-	var refusal *engine.Refusal
-	switch {
-	case !profile.Allows(right):
-		refusal = engine.Forbid("cancel", 0, right, "the user may not cancel the group's "+string(f.Urgency.Priority)+" state")
-	case f.partnersUrgency(), f.Urgency.AlsoPartners:
-		refusal = engine.Refuse("cancel", mcptt.StatusForbidden, 0, "the partner raised the priority, and only it can cancel that")
-	default:
-		return nil
+	endsAlert := by.info.Alert == mime.False && profile.Allows(mcptt.AllowCancelEmergencyAlert)
+	if by.info.Alert == mime.False && !endsAlert {
+		p.PendingInfo = &mime.Info{Alert: mime.True}
 	}
-	refusal.Body.Info = stays
-	return refusal
+	return f.acceptEnd(p, by, func(a *alarm) {
+		f.cancelling(priority)(a)
+		a.Alert = a.Alert && (!endsAlert || !a.User.Equal(alertOwner(by)))
+	})
+}
+
+func (f *Focus) acceptEnd(p *Party, by Cause, change func(*alarm)) error {
+	turn, err := f.end(by, change)
+	if err != nil {
+		return err
+	}
+	return f.acceptTurn("cancel", p, turn)
+}
+
+func (f *Focus) acceptTurn(step mcptt.Step, p *Party, turn Turn) error {
+	if err := f.acceptChange(step, p); err != nil {
+		return err
+	}
+	return f.Announce(turn)
 }
 
 func (f *Focus) acceptChange(step mcptt.Step, p *Party) error {

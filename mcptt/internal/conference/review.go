@@ -60,7 +60,10 @@ func (v *seatReview) affiliated(step mcptt.Step) error {
 // onChange reviews the users whom a change names, or the whole call if it names a group.
 func (f *Focus) onChange(c *mcptt.Change) error {
 	if !f.Live() {
-		return nil
+		return f.onChangeWithoutCall(c)
+	}
+	if err := f.briefChanged(c); err != nil { // first, so that a late invitation can carry the news
+		return err
 	}
 	users := slices.Clone(c.Users)
 	for _, a := range c.Affiliations {

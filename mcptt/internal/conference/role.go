@@ -22,7 +22,7 @@ type Role struct {
 
 // PartnerRole is the procedures toward a partner that controls the call.
 type PartnerRole struct {
-	// Invite takes an INVITE to Identities.NonControlling.
+	// Invite takes an INVITE or MESSAGE to Identities.NonControlling.
 	Invite Procedure
 	// Waits follows each event while that INVITE is unanswered. progress is the 18x that a member
 	// has just sent, or nil.
@@ -43,6 +43,8 @@ func (f *Focus) onNewLeg(req *mcptt.Request) error {
 		return f.role.Subscribe(f, req)
 	case f.role.Partner != nil && engine.Names(req.URI, identities.NonControlling):
 		return f.role.Partner.Invite(f, req)
+	case engine.Names(req.URI, identities.Group) && req.Method == mcptt.MethodMessage:
+		return f.onMessage(req)
 	case engine.Names(req.URI, identities.Group):
 		return f.role.Originate(f, req)
 	case !f.Live() && identities.Group == "":

@@ -145,6 +145,7 @@ func (f *Focus) seat(p *Party) {
 // unseat stops counting a party whose leg is no longer active.
 func (f *Focus) unseat(p *Party) {
 	f.setSeat(p, noSeat)
+	f.carried(p, false)
 	if p.isPeer() {
 		f.forgetPeer(p.ID)
 	}

@@ -43,6 +43,7 @@ type Setup struct {
 func (f *Focus) Hold(p *Party, doc *mcptt.Group) {
 	// Without a configured TNG1 we wait as long as a SIP transaction does.
 	f.Setup = Setup{Proceed: doc.ProceedWithoutRequired, Timeout: cmp.Or(doc.RequiredTimeout, engine.TransactionTimeout)}
+	f.Setup.Proceed = f.Setup.Proceed || f.Urgency.Priority == mcptt.Emergency // no absence ends a call for help
 	f.hold(p)
 }
 
@@ -117,7 +118,7 @@ func (f *Focus) onProgress(p *Party, resp *mcptt.Response) {
 		f.progress = resp
 	}
 	// A non-controlling function says so if it waits for required members (10.1.1.5.2.2 step 10).
-	if p.isPeer() && !p.Required && f.Setup.Leg != 0 && engine.Info(resp.Body).Required.IsTrue() && !f.Setup.Missing {
+	if p.isPeer() && !p.Required && f.Setup.Leg != 0 && engine.Info(resp.Body).Required.IsTrue() && !f.Setup.Missing && f.Urgency.Priority != mcptt.Emergency {
 		p.Required = true
 		f.Setup.Required++
 	}

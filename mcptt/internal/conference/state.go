@@ -3,7 +3,8 @@
 // because a call passes from one to the other and back with its legs.
 //
 // A role hands over its procedures as a [Role]. An event goes to one of them or to its leg, and
-// afterEveryEvent follows. The steps that both roles list are the methods of [UserInvite] and [Wait].
+// afterEveryEvent follows. A State also tells the group of its emergencies and alerts, with or without
+// a call: see [Ledger]. The steps that both roles list are the methods of [UserInvite] and [Wait].
 //
 // The clauses that are cited here are second-hand, but for the steps of 10.1.1.4.5.1. A comment
 // marks what is our own choice.
@@ -29,6 +30,7 @@ type State struct {
 	// Parties also holds the legs that we have hung up, of this call or the one before, until they close.
 	Parties pmap.Map[mcptt.LegID, *Party] `json:"parties,omitzero"`
 	Session `json:"session,omitzero"`
+	News    Ledger `json:"news,omitzero"`
 }
 
 // Session is the part of a State that ends with the call's release. It is zero when there is no call.
@@ -70,6 +72,7 @@ type Session struct {
 	UsersPresent int `json:"users_present,omitempty"`
 
 	Setup   Setup   `json:"setup,omitzero"`
+	Alarms  alarms  `json:"alarms,omitempty"`
 	Urgency Urgency `json:"urgency,omitzero"`
 	Partner Partner `json:"partner,omitzero"`
 	Floor   Floor   `json:"floor,omitzero"`
@@ -80,7 +83,8 @@ type Session struct {
 
 // Partner is the other system's controlling function, while it controls the call.
 type Partner struct {
-	Leg mcptt.LegID `json:"leg"`
+	Leg      mcptt.LegID `json:"leg"`
+	Function mcptt.URI   `json:"function,omitempty"`
 	// Group is the partner's temporary group, if it named one.
 	Group mcptt.GroupID `json:"group,omitempty"`
 	// Caller is the user whose call the partner brought.
@@ -121,7 +125,9 @@ type Party struct {
 	Function    mcptt.URI     `json:"function,omitempty"`
 	Constituent mcptt.GroupID `json:"constituent,omitempty"`
 	// Watched says that we have subscribed to the peer's conference events, which we try once.
-	Watched bool `json:"watched,omitempty"`
+	// Rewatched counts the further tries of a chat call that has no other way to know who is there.
+	Watched   bool `json:"watched,omitempty"`
+	Rewatched int  `json:"rewatched,omitempty"`
 }
 
 func (p *Party) isPeer() bool { return p.Function != "" }
@@ -129,8 +135,8 @@ func (p *Party) isPeer() bool { return p.Function != "" }
 // Live reports whether there is a call that has not been released.
 func (s *State) Live() bool { return s.Identity != "" }
 
-// Ended reports whether the call is released and its last leg closed.
-func (s State) Ended() bool { return !s.Live() && s.Parties.Len() == 0 }
+// Ended reports whether the call is released, its last leg closed and its last news told.
+func (s State) Ended() bool { return !s.Live() && s.Parties.Len() == 0 && s.News.Group == "" }
 
 // Participants returns the users who are connected, each once, in the order of their legs.
 func (s State) Participants() []mcptt.UserID {

@@ -31,6 +31,8 @@ type UserInvite struct {
 	// members are the affiliated ones.
 	members  []Affiliate
 	invitees []Invitee
+	// displaced has to make room for the caller.
+	displaced mcptt.UserID
 }
 
 // RunUserInvite takes a user's INVITE through the steps of a clause.
@@ -83,7 +85,7 @@ func (u *UserInvite) NotFromFocus(step mcptt.Step) error {
 	return nil
 }
 
-// FitsDocument is 6.3.5.2, and the check for a group that only serves regrouping.
+// FitsDocument is 6.3.5.2, and the checks for a group that only serves regrouping or is regrouped.
 func (u *UserInvite) FitsDocument(step mcptt.Step) (err error) {
 	f := u.f
 	if u.doc, err = f.Retrieve(step, mcptt.GroupID(u.info.RequestURI)); err != nil {
@@ -105,6 +107,9 @@ func (u *UserInvite) FitsDocument(step mcptt.Step) (err error) {
 	if u.doc.PreconfiguredOnly {
 		return onlyAPattern(step)
 	}
+	if u.doc.Regrouped && !f.Live() {
+		return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnGroupRegrouped, "the group is now part of a temporary group, and starts no call of its own")
+	}
 	return nil
 }
 
@@ -116,13 +121,13 @@ func (u *UserInvite) FindCaller(mcptt.Step) (err error) {
 
 // PriorityAuthorised checks the request's emergency, alert and imminent peril indications.
 func (u *UserInvite) PriorityAuthorised(step mcptt.Step) (err error) {
-	urgency := u.f.Urgency
+	standing := u.f.Alarms
 	if !u.f.Live() {
-		if urgency, err = u.f.recordedEmergency(u.caller.group); err != nil {
+		if standing, _, err = readAlarms(u.Run, u.caller.group, alarm{Priority: mcptt.Emergency}); err != nil {
 			return err
 		}
 	}
-	u.current = urgency.Priority
+	u.current = standing.highest().Priority
 	u.grant, err = u.f.authorise(step, u.caller, &u.info, u.current)
 	return err
 }
@@ -178,17 +183,27 @@ func (u *UserInvite) MayJoinChat(step mcptt.Step) error {
 }
 
 // EnoughAffiliated refuses a call for which too few members, or not the right ones, are affiliated.
+// By our own choice an emergency call needs nobody in particular, and waits for nobody.
 func (u *UserInvite) EnoughAffiliated(step mcptt.Step) (err error) {
 	if u.members, err = u.f.Affiliated(u.doc); err != nil {
 		return err
 	}
+	if u.grant.priority == mcptt.Emergency {
+		for i := range u.members {
+			u.members[i].Required = false
+		}
+		return nil
+	}
 	return enoughAffiliated(step, u.doc, u.caller.user, Without(u.members, u.caller.user))
 }
 
-// HasRoom refuses a user for whom the call has no room. One who is in it has room (reading 25).
-func (u *UserInvite) HasRoom(step mcptt.Step) error {
+// HasRoom refuses a user for whom the call has no room and makes none. One who is in it has room (reading 25).
+func (u *UserInvite) HasRoom(step mcptt.Step) (err error) {
 	if !u.f.full() || u.f.present(u.caller.user) {
 		return nil
+	}
+	if u.displaced, err = u.f.displaceable(u.caller, u.grant.priority); u.displaced != "" || err != nil {
+		return err
 	}
 	refusal := engine.Refuse(step, mcptt.StatusBusyHere, mcptt.WarnTooManyParticipants, "the call has as many participants as the group allows")
 	refusal.Needs = "on-network-max-participant-count"

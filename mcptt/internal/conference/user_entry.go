@@ -9,25 +9,29 @@ import (
 
 // This file holds the steps of a UserInvite that change the call.
 
-// AffiliateImplicitly affiliates a caller who is not yet affiliated (9.2.2.3.7), once they are
-// answered. The affiliation lasts as long as their log-on, or is leased if we do not know that.
+// AffiliateImplicitly affiliates a caller who is not yet affiliated (9.2.2.3.7), once they are answered.
 func (u *UserInvite) AffiliateImplicitly(mcptt.Step) error {
 	if affiliated, err := u.affiliated(); err != nil || affiliated {
 		return err
 	}
-	now, err := u.Now()
-	if err != nil {
-		return err
-	}
-	u.implied = &mcptt.Affiliation{Group: u.caller.group, User: u.caller.user, Client: u.info.ClientID, Expires: now.Add(engine.Lease)}
-	if u.leased = true; u.Env.Bindings == nil {
-		return nil
-	}
-	devices, err := u.Devices(u.caller.user)
-	if i := slices.IndexFunc(devices, func(b mcptt.Binding) bool { return engine.SameClient(b.Client, u.info.ClientID) }); i >= 0 {
-		u.implied.Expires, u.leased = devices[i].Expires.UTC(), false
-	}
+	implied, leased, err := u.f.impliedAffiliation(u.caller, u.info.ClientID)
+	u.implied, u.leased = &implied, leased
 	return err
+}
+
+// impliedAffiliation lasts as long as the device's log-on, or is leased if we do not know that.
+func (f *Focus) impliedAffiliation(m membership, client mcptt.ClientID) (_ mcptt.Affiliation, leased bool, _ error) {
+	now, err := f.Run.Now()
+	a := mcptt.Affiliation{Group: m.group, User: m.user, Client: client, Expires: now.Add(engine.Lease)}
+	if err != nil || f.Run.Env.Bindings == nil {
+		return a, true, err
+	}
+	devices, err := f.Run.Devices(m.user)
+	i := slices.IndexFunc(devices, func(b mcptt.Binding) bool { return engine.SameClient(b.Client, client) })
+	if i >= 0 {
+		a.Expires = devices[i].Expires.UTC()
+	}
+	return a, i < 0, err
 }
 
 // KeepDialog opens the caller's leg (6.3.3.2.2).
@@ -43,11 +47,15 @@ func (u *UserInvite) KeepDialog(mcptt.Step) error {
 	return err
 }
 
-func (u *UserInvite) cause() Cause { return CauseOf(u.party.ID, u.caller.user, u.req, u.grant.alert) }
+func (u *UserInvite) cause() Cause {
+	by := CauseOf(u.party.ID, u.caller.user, u.req, u.grant.alert)
+	by.device = u.party.Device
+	return by
+}
 
 // takeGrant gives the call the priority that the caller was granted, and notes what they were not,
 // and their affiliation.
-func (u *UserInvite) takeGrant() (Raised, error) {
+func (u *UserInvite) takeGrant() (Turn, error) {
 	p := u.party
 	p.PendingInfo, p.Since, p.Affiliates, p.Leased = u.grant.pendingInfo, u.since, u.implied, u.leased
 	return u.f.Raise(u.grant.priority, u.cause())
@@ -64,7 +72,9 @@ func (u *UserInvite) OpenPrearranged(mcptt.Step) error {
 		return err
 	}
 	f.Hold(u.party, u.doc)
-	f.Setup.Needed = u.doc.MinToStart
+	if u.grant.priority != mcptt.Emergency {
+		f.Setup.Needed = u.doc.MinToStart
+	}
 	return nil
 }
 
@@ -118,9 +128,12 @@ func (u *UserInvite) EnterExisting(step mcptt.Step) error {
 
 func (u *UserInvite) enter(step mcptt.Step, warning mcptt.Warning) error {
 	f, p := u.f, u.party
-	raised, err := u.takeGrant()
+	turn, err := u.takeGrant()
 	if err != nil {
 		return err
+	}
+	if u.displaced != "" {
+		f.displace(u.displaced)
 	}
 	p.Joiner = true
 	f.forgetLeaver(p)
@@ -136,5 +149,5 @@ func (u *UserInvite) enter(step mcptt.Step, warning mcptt.Warning) error {
 		}
 		f.Setup.Joined = f.Setup.Leg != 0 && f.Answers() > 0
 	}
-	return f.AnnouncePriority(raised)
+	return f.Announce(turn)
 }

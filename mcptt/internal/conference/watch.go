@@ -16,6 +16,9 @@ import (
 // maxWatched bounds the participants that one peer can make us remember.
 const maxWatched = 10_000
 
+// mostRewatches bounds the tries of a subscription on which the life of a call may depend.
+const mostRewatches = 3
+
 // watch is our subscription to a peer's conference events, on behalf of our own subscribers.
 // We have not read 10.1.3.5.3, so its messages follow RFC 6665 and a client's SUBSCRIBE.
 type watch struct {
@@ -37,10 +40,11 @@ type remoteUser struct {
 	Alias    mcptt.URI           `json:"alias,omitempty"`
 }
 
-// watchPeers subscribes to each peer as soon as somebody else subscribes to us.
+// watchPeers subscribes to each peer as soon as somebody else subscribes to us, or the call
+// needs to know whether anybody is left.
 func (f *Focus) watchPeers() error {
 	for _, leg := range f.Peers {
-		if p, _ := f.Parties.Get(leg); p.State == engine.Up && !p.Watched && f.Subscribed(leg) {
+		if p, _ := f.Parties.Get(leg); p.State == engine.Up && !p.Watched && (f.Subscribed(leg) || f.onlyJoinsConstituents()) {
 			p = f.Party(leg)
 			f.Watch(p)
 			f.Put(p)
@@ -199,6 +203,11 @@ func (f *Focus) closeWatch(leg mcptt.LegID, w watch) {
 	f.Run.StopTimer(mcptt.Timer{Name: timerSubscription, Leg: leg})
 	f.Run.Closed(leg)
 	f.Watches = f.Watches.Delete(leg)
+	if p, ok := f.Parties.Get(w.Peer); ok && f.Type == mime.Chat && f.Partner.Leg == 0 && p.Rewatched < mostRewatches && len(f.Peers) > 1 {
+		again := *p
+		again.Watched, again.Rewatched = false, p.Rewatched+1
+		f.Put(&again)
+	}
 	for _, user := range w.Users.All() {
 		f.changed(mcptt.UserID(user.ID), w.Peer)
 	}

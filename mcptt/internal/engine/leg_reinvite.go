@@ -45,6 +45,9 @@ func (l *Leg) Changing() bool {
 	return l.Queued != nil || l.State == Up && l.Pending != nil && !l.Refreshing
 }
 
+// Free reports whether a Reinvite would leave at once.
+func (l *Leg) Free() bool { return l.free() && l.Queued == nil }
+
 func (l *Leg) free() bool {
 	return l.State == Up && l.Pending == nil && l.Offered == nil && l.Wait == ""
 }

@@ -77,6 +77,10 @@ func MessageClause(info *mime.Info) mcptt.Clause {
 		return "11.1.8"
 	case info.RequestType == mime.ForwardRequest, info.ResponseType == mime.ForwardResponse:
 		return "11.1.9"
+	case info.AlertReceived != mime.Absent, info.EmergencyReceived != mime.Absent:
+		return "12.1.2.3"
+	case info.CallingGroup != "" && (info.Alert != mime.Absent || info.Emergency != mime.Absent):
+		return "12.1.2.2"
 	}
 	return "6.3.1.1"
 }
@@ -86,9 +90,14 @@ func IsOutcome(info *mime.Info) bool {
 	return info.RequestType == "" && (info.ResponseType == mime.TransferResponse || info.ResponseType == mime.ForwardResponse)
 }
 
+// AboutRedirection reports whether a MESSAGE asks for a transfer or forwarding, or says how one went.
+func AboutRedirection(info *mime.Info) bool {
+	return info.RequestType == mime.TransferRequest || info.RequestType == mime.ForwardRequest || IsOutcome(info)
+}
+
 // UnknownMessage refuses a MESSAGE for a service that we do not have.
 func UnknownMessage() *Refusal {
-	return Refuse(StepBody, mcptt.StatusBadRequest, 0, "the MESSAGE is about neither a transfer nor a forwarding")
+	return Refuse(StepBody, mcptt.StatusBadRequest, 0, "this kind of MESSAGE is not served: it is about no emergency alert, transfer or forwarding")
 }
 
 // HasRecipient refuses a MESSAGE whose resource list does not name exactly one user.

@@ -25,6 +25,8 @@ type Refusal struct {
 	Warning mcptt.Warning
 	Reason  string
 	Needs   mcptt.Element
+	// Explained sends Reason in a Warning, after any numbered one.
+	Explained bool
 	// Header and Body are added to the response.
 	Header mcptt.Header
 	Body   mime.Body
@@ -50,10 +52,10 @@ func (r *Run) Reject(f *Refusal) *mcptt.Response {
 	d := &r.Decision
 	d.Action, d.Step, d.Status, d.Warning, d.Reason, d.Needs = mcptt.Reject, f.Step, f.Status, f.Warning, f.Reason, f.Needs
 	resp := &mcptt.Response{Status: f.Status, Header: slices.Clip(f.Header), Body: f.Body}
-	switch {
-	case f.Warning != 0:
+	if f.Warning != 0 {
 		resp.Header = append(resp.Header, r.Warning(f.Warning))
-	case namesCause(f.Status):
+	}
+	if f.Explained || f.Warning == 0 && namesCause(f.Status) {
 		resp.Header = append(resp.Header, WarningField(r.Env.Host, f.Reason))
 	}
 	return resp
