@@ -20,6 +20,7 @@ var keyScenarios = []scenario{
 	{"keys-first-to-answer", "whoever answers first sends the key", func(st *stage) {
 		st.issueKeys("full", "auto", "manual")
 		st.do("full", client.FirstToAnswerCall{To: st.ids("manual", "auto")})
+		st.answer("auto")
 		st.expectSameKey("full", "auto")
 		st.hangUp("full")
 	}},
@@ -27,6 +28,7 @@ var keyScenarios = []scenario{
 		st.issueKeys("full", "auto", "manual")
 		withSessions([]string{"full"}, func(st *stage) {
 			st.do("full", client.FirstToAnswerCall{To: st.ids("manual", "auto"), PreEstablished: true})
+			st.answer("auto")
 			st.expectSameKey("full", "auto")
 			st.hangUp("full")
 		})(st)
@@ -41,6 +43,7 @@ var keyScenarios = []scenario{
 		st.issueKeys("full", "auto", "manual")
 		st.flipKeyBit("auto")
 		st.do("full", client.FirstToAnswerCall{To: st.ids("manual", "auto"), Emergency: true})
+		st.answer("auto")
 		st.expectKeyFailure("auto")
 	}},
 	{"keys-forged-pre-established", "the same over a pre-established session, which lives on", func(st *stage) {
@@ -48,6 +51,7 @@ var keyScenarios = []scenario{
 		st.flipKeyBit("auto")
 		withSessions([]string{"full"}, func(st *stage) {
 			st.do("full", client.FirstToAnswerCall{To: st.ids("manual", "auto"), PreEstablished: true})
+			st.answer("auto")
 			st.expectKeyFailure("auto")
 		})(st)
 	}},

@@ -30,6 +30,7 @@ var specialScenarios = []scenario{
 	}},
 	{"first-to-answer-filtered", "the caller's list leaves two of three targets, then one of two", func(st *stage) {
 		st.do("listed", client.FirstToAnswerCall{To: st.ids("manual", "desk", "auto")})
+		st.answer("auto")
 		st.expectInCall("listed", "auto")
 		st.hangUp("listed")
 		st.do("listed", client.FirstToAnswerCall{To: st.ids("desk", "auto")})
@@ -38,6 +39,10 @@ var specialScenarios = []scenario{
 	}},
 	{"first-to-answer-crossing", "both answer at once; the later is not selected", func(st *stage) {
 		st.do("full", client.FirstToAnswerCall{To: st.ids("auto", "desk")})
+		st.intercept(mcptttest.Hold, func(h *mcptttest.Hop) bool { return h.Answers(mcptt.MethodInvite, mcptt.StatusOK) })
+		st.answer("auto")
+		st.answer("desk")
+		st.release()
 		st.expectInCall("full", "auto")
 		st.hangUp("full")
 	}},
@@ -66,6 +71,7 @@ var specialScenarios = []scenario{
 	{"alias-first-to-answer", "everybody who holds an alias is rung", func(st *stage) {
 		st.User("manual").Activate("medic")
 		st.do("full", client.FirstToAnswerCall{ToAlias: medic})
+		st.answer("auto")
 		st.expectInCall("full", "auto")
 		st.hangUp("full")
 	}},

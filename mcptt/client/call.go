@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -95,7 +96,7 @@ type call struct {
 	ListenedTo bool `json:"hidden,omitempty"`
 	// NeedsFloor is a group call that began with floor control. Without it, the user only listens.
 	NeedsFloor bool `json:"needs_floor,omitempty"`
-	// AnswerState is that of a connect message which came before the call's key.
+	// AnswerState is that of the 200 or connect message.
 	AnswerState mcptt.AnswerState `json:"answer_state,omitempty"`
 
 	Session   mcptt.SessionID `json:"session,omitempty"`
@@ -157,7 +158,14 @@ func (r *run) notify(n mcptt.Notice) { r.Decision.Notices = append(r.Decision.No
 
 // establish starts the media and tells the user. Nothing else opens the microphone.
 func (r *run) establish(c *call, answer mcptt.AnswerState) error {
-	c.Phase, c.EarlyForwarding = Established, nil
+	early := c.EarlyForwarding
+	c.Phase, c.EarlyForwarding, c.AnswerState = Established, nil, answer
+	if early != nil && c.unconfirmed() { // it has overtaken a 200 that is not the called user's
+		if err := r.leave(c, mcptt.Notice{Warning: mcptt.WarnForwarded}); err != nil {
+			return err
+		}
+		return r.followForwarding(c, *early)
+	}
 	r.stopCallTimer(c)
 	if r.unprotected(c) {
 		r.tell(c, mcptt.Notice{Kind: mcptt.NoticeUnprotected})
@@ -189,11 +197,16 @@ func (r *run) onDialog(c *call, ev mcptt.Event) error {
 	case engine.Accepted:
 		return r.onAccepted(c, outcome.Response)
 	case engine.Refused:
+		if outcome.Reason != "" {
+			r.At(c.clause(), "200")
+			r.Decision.Reason = outcome.Reason
+			return r.fail(c, mcptt.Notice{Kind: mcptt.NoticeFailed, Status: outcome.Response.Status, Reason: outcome.Reason})
+		}
 		return r.onRefused(c, outcome.Response)
 	case engine.Cancelled:
 		return r.end(c, mcptt.Notice{Reason: "the call was not answered"})
 	case engine.Ended:
-		return r.end(c, endedBy(outcome))
+		return r.released(c, endedBy(outcome))
 	default:
 		err = r.midCall(c, outcome)
 	}
@@ -209,7 +222,7 @@ func (r *run) progressed(c *call, resp *mcptt.Response) {
 
 func endedBy(o engine.Outcome) mcptt.Notice {
 	if o.Request == nil {
-		return mcptt.Notice{Reason: "the server stopped answering"}
+		return mcptt.Notice{Reason: cmp.Or(o.Reason, "the server stopped answering")}
 	}
 	return mcptt.Notice{Release: engine.Info(o.Request.Body).ReleaseReason}
 }

@@ -73,10 +73,8 @@ func TestOurOwnFailureIsAnError(t *testing.T) {
 		_, err := p.try(client.PrivateCall{To: bob, Talk: true})
 		require.ErrorIs(t, err, errDown, down)
 	}
-	first := privateFrom(bob)
-	first.SessionType = mime.FirstToAnswer
 	for down, req := range map[string]*mcptt.Request{
-		"OpenKey": invite(privateFrom(bob), signedBy(bob)), "NewKey": invite(first, speech(), "Answer-Mode: Auto"),
+		"OpenKey": invite(privateFrom(bob), signedBy(bob)), "NewKey": invite(privateFrom(bob), speech(), "Answer-Mode: Auto"),
 		"Reserve": chat.invite(lobby, mcptt.Normal), "Connect": chat.invite(lobby, mcptt.Normal),
 		"MayCall": chat.invite(lobby, mcptt.Normal), "Profile": chat.invite(lobby, mcptt.Emergency),
 	} {

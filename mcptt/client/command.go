@@ -78,7 +78,8 @@ type Answer struct{ Leg mcptt.LegID }
 // Decline refuses a call that rings.
 type Decline struct{ Leg mcptt.LegID }
 
-// Forward sends a private call that rings on to another user or to a functional alias.
+// Forward sends a private call that rings on to another user or to a functional alias. It rings
+// until the caller has accepted that, and goes on ringing after a NoticeRequestFailed.
 type Forward struct {
 	Leg     mcptt.LegID
 	To      mcptt.UserID

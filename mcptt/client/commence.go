@@ -12,11 +12,12 @@ func (t *termination) chooseCommencement(mcptt.Step) error {
 	t.automatic = asked.Mode == mcptt.AnswerAuto
 	if asked.Mode == "" {
 		asked = t.req.Header.AnswerMode()
-		t.automatic, t.substep = t.bySetting(t.c, asked.Mode)
+		t.automatic, t.substep = t.bySetting(asked.Mode)
 		if t.automatic && t.wouldOverhear(t.c, t.req.Body.SDP) {
 			t.automatic, t.substep = false, ""
 		}
 	}
+	t.automatic = t.automatic && t.c.Type != mime.FirstToAnswer // reading 19
 	if asked.Required && t.automatic != (asked.Mode == mcptt.AnswerAuto) {
 		t.Decision.Clause = "RFC 5373"
 		return engine.Refuse("4.2", mcptt.StatusForbidden, 0, "the call requires an answer mode that the client does not use")
@@ -48,11 +49,11 @@ func (t *termination) lettered(step mcptt.Step) mcptt.Step {
 
 // bySetting weighs Answer-Mode against the user's setting. The sub-step is empty where the
 // clause has none for the case.
-func (r *run) bySetting(c *call, asked mcptt.AnswerMode) (auto bool, substep mcptt.Step) {
+func (r *run) bySetting(asked mcptt.AnswerMode) (auto bool, substep mcptt.Step) {
 	set := r.answerMode() == mcptt.AnswerAuto
 	switch {
 	case asked == "":
-		return set && c.Type != mime.FirstToAnswer, ""
+		return set, ""
 	case set == (asked == mcptt.AnswerAuto):
 		return set, "a"
 	case !set && r.env.AllowAuto, set && !r.env.IgnoreManual:
@@ -153,7 +154,7 @@ func (r *run) timerRequired(c *call) mcptt.Header {
 func (r *run) sendOK(c *call, header mcptt.Header, answer *mime.SDP) error {
 	l := r.dialog(c)
 	if c.PreEstablished {
-		c.Phase, l.Local = Connecting, answer.Following(l.Local)
+		c.Phase, l.Local = Connecting, answer.AnswerFollowing(l.Local)
 		r.startCallTimer(engine.TransactionTimeout)
 		return l.AcceptReinvite(&r.Run, header, nil)
 	}

@@ -74,7 +74,8 @@ func (p *redirecting) mayForward(step mcptt.Step) error {
 	return p.need(step, mcptt.AllowManualForwarding, "the user may not forward a call by hand")
 }
 
-// sendForwarding refuses the call, and tells the caller whom to call instead.
+// sendForwarding tells the caller whom to call instead. The call rings on until they have accepted
+// that, so that a forwarding which is refused does not cost it.
 func (p *redirecting) sendForwarding(step mcptt.Step) error {
 	c := p.c
 	info := &mime.Info{
@@ -83,11 +84,15 @@ func (p *redirecting) sendForwarding(step mcptt.Step) error {
 		ForwardedBy: mcptt.URI(p.env.User), ForwardedByAlias: mcptt.URI(c.Alias),
 	}
 	c.History.write(info)
-	p.refuse(c, engine.Refuse(step, mcptt.StatusTemporarilyUnavailable, mcptt.WarnForwarded, "the user forwarded the call"))
-	if err := p.sendMessage(toRedirect, c.ID, c.Peer, info); err != nil {
-		return err
-	}
-	return p.end(c, mcptt.Notice{Warning: mcptt.WarnForwarded})
+	p.Decide(mcptt.Forward, step)
+	return p.sendMessage(toForward, c.ID, c.Peer, info)
+}
+
+// forwardingAccepted refuses the call, which makes the caller place the new one.
+func (r *run) forwardingAccepted(c *call) error {
+	r.At(clauseForwarding, "")
+	r.refuse(c, engine.Refuse("forward", mcptt.StatusTemporarilyUnavailable, mcptt.WarnForwarded, "the user forwarded the call"))
+	return r.end(c, mcptt.Notice{Warning: mcptt.WarnForwarded})
 }
 
 func (r *run) onForwardRequest(info *mime.Info) error {
@@ -104,7 +109,8 @@ func (p *redirected) namesForwarding(mcptt.Step) error {
 
 func (p *redirected) findForwardedCall(mcptt.Step) error {
 	placedTo := func(c *call) bool {
-		return c != nil && c.isPrivate() && c.Phase == Calling && slices.ContainsFunc(c.Plan.Targets, p.by.Equal)
+		return c != nil && (c.isPrivate() && c.Phase == Calling || c.unconfirmed() && p.info.ForwardingReason == mime.ForwardNoAnswer) &&
+			slices.ContainsFunc(c.Plan.Targets, p.by.Equal)
 	}
 	e, failed, err := p.takeExpected(func(e expectation) bool { return placedTo(e.Forwarded) })
 	if err != nil {
@@ -132,8 +138,30 @@ func (p *redirected) callNewTarget(mcptt.Step) error {
 	if p.failed {
 		return p.followForwarding(p.old, f)
 	}
-	p.old.EarlyForwarding = &f
-	return nil
+	if p.old.Phase == Calling {
+		p.old.EarlyForwarding = &f
+		return nil
+	}
+	if err := p.leave(p.old, mcptt.Notice{Warning: mcptt.WarnForwarded}); err != nil {
+		return err
+	}
+	return p.followForwarding(p.old, f)
+}
+
+// unconfirmed is true of a private call of ours that a server has answered for the called user, who
+// may yet fail to answer. Only a server can give that as the reason for a forwarding.
+func (c *call) unconfirmed() bool {
+	return c.Outgoing && c.Type == mime.Private && c.Phase == Established && c.AnswerState == mcptt.Unconfirmed
+}
+
+// released ends a call that the server has ended. If it was unconfirmed, its forwarding may follow.
+func (r *run) released(c *call, n mcptt.Notice) error {
+	before := *c
+	before.Leg, before.key = engine.Leg{}, nil
+	if err := r.end(c, n); err != nil || !before.unconfirmed() || n.Release != "" {
+		return err
+	}
+	return r.expect(expectation{Forwarded: &before}, 0)
 }
 
 // after adds the user who forwards to the list for their reason (11.1.1.2.1.1 steps 14Bb to 14Bd).
@@ -158,6 +186,7 @@ func (h history) after(info *mime.Info) history {
 // followForwarding places the call again as it was, to the new target (step 14B).
 func (r *run) followForwarding(old *call, f forwarding) error {
 	c := &call{PreEstablished: old.PreEstablished, Alias: old.Alias, Privileged: old.Privileged, History: f.History, Plan: old.Plan}
+	c.Plan.Priority = higher(c.Plan.Priority, old.Priority)
 	c.Plan.Targets, c.Plan.ToAlias, c.Plan.CalledAlias = []mcptt.URI{mcptt.URI(f.To)}, false, ""
 	return r.placeInstead(c, mcptt.Notice{Kind: mcptt.NoticeForwarded, Previous: old.ID, Peer: f.By})
 }

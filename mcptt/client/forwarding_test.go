@@ -86,7 +86,7 @@ func TestClause_11_1_9_ByHand(t *testing.T) {
 	p.do(cmd).is(mcptt.Reject, "11.1.9", "authorise").sends()
 
 	p.profile.Rights = []mcptt.Right{mcptt.AllowManualForwarding}
-	r := p.do(cmd).refuses(480, 175).sends("480", "MESSAGE").tells("ended")
+	r := p.do(cmd).sends("MESSAGE").tells()
 	require.Equal(t, []mcptt.URI{bob}, r.request().Body.List.Entries)
 	require.Equal(t, &mime.Info{
 		RequestType: mime.ForwardRequest, ForwardingReason: mime.ForwardManualInput, ForwardedBy: alice,
@@ -94,5 +94,7 @@ func TestClause_11_1_9_ByHand(t *testing.T) {
 		ForwardedImmediately: []mcptt.URI{dave}, ForwardedOtherwise: []mcptt.URI{}, ForwardingSequence: 1,
 	}, r.request().Body.Info)
 	require.Equal(t, cmd.Leg, p.hears(r.out().Leg, response(mcptt.MethodMessage, 403)).notice(mcptt.NoticeRequestFailed).Leg)
+	require.Equal(t, client.Ringing, p.Calls()[0].Phase)
+	p.hears(p.do(cmd).out().Leg, response(mcptt.MethodMessage, 200)).refuses(480, 175).tells("ended")
 	require.True(t, p.Idle())
 }

@@ -26,8 +26,10 @@ const (
 	// toMovedCall is toCall for a call that has since been placed on demand.
 	toMovedCall purpose = "moved-call"
 	toRedirect  purpose = "redirect"
-	toReport    purpose = "report"
-	toAlert     purpose = "alert"
+	// toForward is toRedirect for a call that is refused once the MESSAGE is accepted.
+	toForward purpose = "forward"
+	toReport  purpose = "report"
+	toAlert   purpose = "alert"
 	// toDeregister removes the registration of a log-on that was refused.
 	toDeregister purpose = "deregister"
 )
@@ -75,7 +77,9 @@ func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
 		r.referLeave("", nil)
 	case q.Purpose == toAlert:
 		return r.onAlertAnswered(q.Alert, resp)
-	case q.Purpose == toRedirect && !resp.Status.Success():
+	case q.Purpose == toForward && resp.Status.Success() && c != nil && c.Phase == Ringing:
+		return r.forwardingAccepted(c)
+	case (q.Purpose == toRedirect || q.Purpose == toForward) && !resp.Status.Success():
 		n := failure(mcptt.NoticeRequestFailed, resp)
 		n.Leg = q.Call
 		r.notify(n)

@@ -147,3 +147,9 @@ func TestTheWinnerMustBeOneWhoWasCalled(t *testing.T) {
 		require.Equal(t, want, r.notice(mcptt.NoticeEstablished).Peer)
 	}
 }
+
+func TestTheUserLearnsWhyAnAnsweredCallWasDropped(t *testing.T) {
+	p := newPhone(t)
+	r := p.hears(p.do(client.PrivateCall{To: bob}).Leg, ok(mime.Body{SDP: mime.NewOffer("PCMA", remote, nil)})).sends("ACK", "BYE")
+	require.Contains(t, r.notice(mcptt.NoticeFailed).Reason, "speech")
+}

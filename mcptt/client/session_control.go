@@ -41,7 +41,7 @@ func (r *run) onDisconnect(c *call, m mcptt.Control) error {
 		n.Kind = mcptt.NoticeFailed
 		return r.fail(c, n)
 	case m.Session.Equal(c.Session), m.Session == "" && m.Status == 0:
-		return r.end(c, n)
+		return r.released(c, n)
 	}
 	return nil
 }

@@ -33,7 +33,9 @@ func (r *run) onSession(ev mcptt.Event) error {
 		return r.onSessionAccepted(outcome.Response)
 	case engine.Refused:
 		r.At(clauseOpenSession, "4xx")
-		return r.endSession(failure("", outcome.Response))
+		n := failure("", outcome.Response)
+		n.Reason = outcome.Reason
+		return r.endSession(n)
 	case engine.Ended:
 		if outcome.Parting == engine.Lost && outcome.Request != nil {
 			return r.renewSession(mcptt.Notice{Reason: "the server has given the session up"})

@@ -2,6 +2,7 @@ package client
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -62,9 +63,11 @@ func (r *run) read(c *call, req *mcptt.Request) error {
 	return r.SpeechOffered(engine.StepBody, req.Body.SDP)
 }
 
-// forUser refuses a request that was meant for somebody else.
+// forUser refuses a request that was meant for somebody else. Some servers put the group or the
+// public user identity where the MCPTT ID belongs, and neither is another user.
 func (r *run) forUser(info *mime.Info) error {
-	if info.RequestURI != "" && !info.RequestURI.Equal(mcptt.URI(r.env.User)) {
+	ours := [...]mcptt.URI{mcptt.URI(r.env.User), mcptt.URI(r.env.Public), info.CallingGroup, info.AssociatedGroup}
+	if info.RequestURI != "" && !slices.ContainsFunc(ours[:], info.RequestURI.Equal) {
 		return engine.Refuse(engine.StepBody, mcptt.StatusNotFound, 0, "<mcptt-request-uri> names another user")
 	}
 	return nil
@@ -115,7 +118,7 @@ func (t *termination) refusing() bool { return t.refusal != nil }
 // hasRoom lets a call for help in where another would not get in.
 func (t *termination) hasRoom(step mcptt.Step) error {
 	limit := t.env.maxCalls()
-	if t.priority() != mcptt.Normal {
+	if engine.CallsForHelp(t.req.Body.Info) {
 		limit *= 2
 	}
 	if t.count(func(other *call) bool { return !other.ListenedTo }) >= limit {

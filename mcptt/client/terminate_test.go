@@ -175,3 +175,11 @@ func TestUnreadableInviteIsRefusedWithItsCause(t *testing.T) {
 		require.True(t, p.Idle())
 	}
 }
+
+func TestTheRequestURIMayNameTheGroupOrThePublicIdentity(t *testing.T) {
+	for named, status := range map[mcptt.URI]mcptt.Status{patrol: 200, "sip:alice@ims.example": 200, carol: 404} {
+		info := groupCall(mime.Prearranged, patrol, mcptt.Normal)
+		info.RequestURI = named
+		require.Equal(t, status, newPhone(t).auto().gets(mcptt.NewLeg, invite(info, speech())).response().Status)
+	}
+}

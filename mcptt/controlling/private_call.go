@@ -30,6 +30,8 @@ type privateState struct {
 	Alerted bool `json:"alerted,omitempty"`
 	// Refusal is the best one so far.
 	Refusal *engine.Kept[*mcptt.Response] `json:"refusal,omitempty"`
+	// OwnAnswerOnly says that the caller is not to get an unconfirmed 200.
+	OwnAnswerOnly bool `json:"own_answer_only,omitempty"`
 	// Limited says that the timer for the call's longest duration runs.
 	Limited bool `json:"limited,omitempty"`
 

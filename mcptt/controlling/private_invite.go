@@ -85,7 +85,7 @@ func (p *privateRequest) toPrivateService(step mcptt.Step) error {
 	return p.toService(step, p.Env.Identities.Private)
 }
 
-// toFirstToAnswerService also wants a caller, as step 1b does: every later step relies on one.
+// toFirstToAnswerService also checks the caller, as step 1b does: a host's rule has no way round it.
 func (p *privateRequest) toFirstToAnswerService(step mcptt.Step) error {
 	if !p.firstToAnswer() {
 		return nil
@@ -93,7 +93,7 @@ func (p *privateRequest) toFirstToAnswerService(step mcptt.Step) error {
 	if err := p.toService(step, p.Env.Identities.FirstToAnswer); err != nil {
 		return err
 	}
-	return p.namesCaller(step)
+	return p.callerAllowed(step)
 }
 
 // toService is 6.3.7.1.
@@ -116,6 +116,10 @@ func (p *privateRequest) callerAuthorised(step mcptt.Step) error {
 	if p.firstToAnswer() {
 		return nil
 	}
+	return p.callerAllowed(step)
+}
+
+func (p *privateRequest) callerAllowed(step mcptt.Step) error {
 	if err := p.namesCaller(step); err != nil {
 		return err
 	}
@@ -215,6 +219,7 @@ func (p *privateRequest) openCall(mcptt.Step) (err error) {
 	if s.ID, err = p.NewCall(); err != nil {
 		return err
 	}
+	s.OwnAnswerOnly = engine.NeedsOwnAnswer(p.req.Header)
 	s.Clause, s.Caller.Remote = p.Decision.Clause, p.offer // in ambient listening, with its direction fixed
 	s.Caller.Contact, s.Caller.User = engine.FocusContact(engine.SessionIdentity(s.Service, string(s.ID))), p.caller
 	s.Caller.Priority, s.Caller.KeepDirection = s.Emergency.priority(), s.Type == mime.AmbientListening
@@ -239,8 +244,10 @@ func (p *privateRequest) findAliasHolders(step mcptt.Step) (err error) {
 		return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnNoCalledParty, "the resource list names more than one alias")
 	}
 	p.info.CalledAlias = p.targets[0] // reading 22
-	p.targets, err = aliasHolders(p.Run, step, p.targets[0], p.caller)
-	return err
+	if p.targets, err = aliasHolders(p.Run, step, p.targets[0], p.caller); err != nil {
+		return err
+	}
+	return p.callerAllowed(step) // now that it is known who is called
 }
 
 // inviteTargets is 11.1.1.4.1, second-hand.
@@ -294,8 +301,14 @@ func (p *privateRequest) invitation() (mcptt.Header, mime.Body) {
 	body.Info.ImminentPeril, body.Info.Alert = mime.Absent, mime.Absent
 	if s.Type == mime.Private {
 		header = engine.Copy(header, received, "Answer-Mode", "Priv-Answer-Mode")
+		if s.OwnAnswerOnly {
+			header = append(header, engine.OwnAnswerOnly)
+		}
 	} else {
 		body.Info.Transfer, body.Info.Forwarding = mime.Absent, mime.Absent // reading 10
+	}
+	if p.firstToAnswer() { // reading 19
+		header = append(header, engine.AnswerMode("Priv-Answer-Mode", mcptt.AnswerRequest{Mode: mcptt.AnswerManual}))
 	}
 	if s.Type != mime.AmbientListening {
 		body.Info.AmbientType = ""

@@ -212,7 +212,7 @@ func TestClause_11_1_1_4_2_Step12_FirstToAnswer(t *testing.T) {
 		privateInfo(func(i *mime.Info) { i.Transfer, i.Forwarding, i.CalledAlias = mime.True, mime.True, privateDriverAlias })).sends("2 INVITE", "3 INVITE")
 	for i, u := range []*mcptttest.User{p.bob, p.carol} {
 		require.Equal(t, &mime.Info{SessionType: mime.FirstToAnswer, RequestURI: mcptt.URI(u.ID), CallingUser: mcptt.URI(p.alice.ID)}, p.body(i).Info)
-		require.Empty(t, p.header(i).Get("Answer-Mode")+p.header(i).Get("Priv-Answer-Mode"))
+		require.Equal(t, "Manual", p.header(i).Get("Answer-Mode")+p.header(i).Get("Priv-Answer-Mode"))
 	}
 }
 

@@ -53,7 +53,7 @@ func (s *privateState) calleeProgressed(r *engine.Run, resp *mcptt.Response) err
 			s.alertCaller(r, mcptt.StatusRinging)
 		}
 	case resp.Status == mcptt.StatusSessionProgress && resp.Header.AnswerState() == mcptt.Unconfirmed &&
-		s.Type == mime.Private && r.Env.Policy.MediaBuffering:
+		s.Type == mime.Private && r.Env.Policy.MediaBuffering && !s.OwnAnswerOnly:
 		r.At(s.Clause, "183/6")
 		answer, err := s.Caller.OwnAnswer(r)
 		if err != nil {
@@ -77,6 +77,11 @@ func (s *privateState) alertCaller(r *engine.Run, status mcptt.Status) {
 func (s *privateState) calleeAnswered(r *engine.Run, ok *mcptt.Response) error {
 	if r.At(s.Clause, "200/5"); s.Type == mime.FirstToAnswer {
 		r.At(s.Clause, "200/6")
+	}
+	if s.Caller.State != engine.Invited && s.Callee.Remote.KeyMessage() != nil && s.Caller.Remote.KeyMessage() == nil {
+		// The caller has had its answer, so the callee would be alone with this key.
+		s.release(r, &mime.Info{ReleaseReason: mime.KeyAuthenticationFailed})
+		return nil
 	}
 	if err := s.Callee.Connect(r); err != nil || s.Caller.State != engine.Invited {
 		return err
@@ -142,8 +147,12 @@ func (s *privateState) onTargetLeg(r *engine.Run, ev mcptt.Event) error {
 	switch {
 	case lost && leg.State == engine.Closed && ev.Request == nil:
 		r.At(s.Clause, lostStep(ev))
+	case outcome.Kind == engine.Progressed && outcome.Response.Status != mcptt.StatusRinging:
+		r.At(s.Clause, "other")
+		resp := engine.Relayed(outcome.Response)
+		resp.Header = resp.Header.Without("P-Answer-State") // nobody answers for a target
+		s.Caller.Progress(r, resp)
 	case outcome.Kind == engine.Progressed && !s.Alerted:
-		// Whichever provisional response comes first, the caller hears of the targets only once.
 		r.At(s.Clause, "180/2")
 		s.alertCaller(r, mcptt.StatusSessionProgress)
 	case outcome.Kind == engine.Accepted:

@@ -23,7 +23,7 @@ func TestClause_11_1_1_4_2_On180_Step1_Once(t *testing.T) {
 
 func TestClause_11_1_1_4_2_On180_Step2_One183(t *testing.T) {
 	p := privateSetUp(t).call(privateFirstToAnswer).reply(privateCarol, 180).at(mcptt.Continue, "180/2").sends("1 183")
-	p.reply(privateBob, 180).sends().reply(privateCarol, 183).sends()
+	p.reply(privateBob, 180).sends().reply(privateCarol, 182).at(mcptt.Continue, "other").sends("1 182")
 }
 
 func privateBuffering(t *testing.T, aliceMay ...mcptt.Right) *privateRig {

@@ -130,7 +130,7 @@ func (n *Node) full(req *mcptt.Request) bool {
 		return standing >= n.maxSubscriptions
 	}
 	most := n.maxCalls
-	if engine.PriorityOf(req.Body.Info) != mcptt.Normal {
+	if engine.Urgent(req) {
 		most += (most + 9) / 10
 	}
 	return req.Method != mcptt.MethodRegister && req.Method != mcptt.MethodPublish && calls >= most

@@ -41,6 +41,10 @@ type callDetails struct {
 	Unconfirmed bool `json:"unconfirmed,omitempty"`
 	// NoAnswer is set while TNP1 runs.
 	NoAnswer *forwarding `json:"no_answer,omitempty"`
+	// Forwarding is the leg of the MESSAGE that TNP1 has sent, until it has its answer.
+	Forwarding mcptt.LegID `json:"forwarding,omitempty"`
+	// Infos wait for the client's ACK.
+	Infos []*mime.Info `json:"infos,omitempty"`
 
 	// The rest is for a call over a pre-established session.
 	Refer              heldRefer `json:"refer,omitzero"`
@@ -107,6 +111,10 @@ func (s *state) onClientLeg(r *engine.Run, ev mcptt.Event) error {
 	switch outcome.Kind {
 	case engine.Acknowledged:
 		s.Session.learnServerTag(outcome.Request.Header)
+		for _, info := range s.Call.Infos {
+			s.Client.Request(r, engine.InfoRequest(info))
+		}
+		s.Call.Infos = nil
 	case engine.Progressed, engine.ReinviteProgressed:
 		if s.Network.State == engine.Invited && s.isOffer(outcome) {
 			r.At(s.Call.Clause, "18x")
@@ -116,7 +124,7 @@ func (s *state) onClientLeg(r *engine.Run, ev mcptt.Event) error {
 		s.stopRinging(r, &mime.Info{ReleaseReason: mime.NotSelected})
 		return s.calleeAnswered(r, outcome.Response)
 	case engine.Refused:
-		s.deviceRefused(r, outcome.Response)
+		return s.deviceRefused(r, outcome.Response)
 	case engine.Cancelled, engine.Ended:
 		return s.clientEnded(r, offer, outcome.Parting, releaseReason(outcome.Info()))
 	case engine.Reinvited:

@@ -32,6 +32,8 @@ type state struct {
 	// Implied is the affiliation that an alert gives its sender, once it is accepted.
 	Implied      mcptt.Affiliation `json:"implied,omitzero"`
 	Subscription *subscription     `json:"subscription,omitempty"`
+	// Redirection is what the MESSAGE has entitled its user to, until they have answered it.
+	Redirection mcptt.Redirection `json:"redirection,omitzero"`
 
 	// Listed and Counted are our records under the user's AllCalls and under the user, as the store
 	// has them, and ReviewAt is when timerReview expires. Only keepTrack changes them, so that no way
@@ -171,11 +173,7 @@ func (s *state) serve(r *engine.Run, ev mcptt.Event) error {
 		s.release(r, ev.Release)
 		return nil
 	case s.Message.Waiting:
-		status, err := s.Message.Handle(r, ev)
-		if err != nil {
-			return err
-		}
-		return s.confirmAffiliation(r, status)
+		return s.messageAnswered(r, ev)
 	case s.Subscription.active():
 		return s.Subscription.handle(r, ev)
 	case ev.Timer == timerTNP1:
@@ -188,6 +186,8 @@ func (s *state) serve(r *engine.Run, ev mcptt.Event) error {
 		return s.originate(r, ev.Request)
 	case leg == mcptt.NewLeg && ev.Request != nil && s.preEstablished():
 		return s.terminateOverSession(r, ev.Request)
+	case leg == s.Call.Forwarding && leg != mcptt.NewLeg:
+		return s.forwardingAnswered(r, ev)
 	case leg == s.Client.ID && ev.Control != nil:
 		return s.acknowledged(r, ev.Control)
 	case leg == s.Client.ID:

@@ -86,7 +86,8 @@ func (t *termination) openNetworkLeg() (err error) {
 // all that the client needs to know. A call that is forwarded if nobody answers needs a real answer.
 func (t *termination) needsNoSignalling(mode commencement) bool {
 	info := t.info
-	return t.noAnswer == nil && mode.certain && !mode.privileged && (info.SessionType == mime.Private || info.SessionType == mime.Prearranged) &&
+	return t.noAnswer == nil && !engine.NeedsOwnAnswer(t.req.Header) && mode.certain && !mode.privileged &&
+		(info.SessionType == mime.Private || info.SessionType == mime.Prearranged) &&
 		info.CallingUser != "" && engine.PriorityOf(info) == mcptt.Normal && !info.Broadcast.IsTrue() &&
 		info.CallingAlias == "" && info.CalledAlias == "" && !t.redirected() && t.req.Body.SDP.KeyMessage() == nil
 }

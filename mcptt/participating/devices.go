@@ -1,6 +1,7 @@
 package participating
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -50,9 +51,14 @@ func calledDevices(r *engine.Run, info *mime.Info) ([]mcptt.Binding, error) {
 
 // affiliatedDevices picks the devices for what a group's focus sends. Ours names one in
 // <mcptt-client-id>, but another's may have copied the caller's there. If we know of no
-// affiliation at all, the focus knows better.
+// affiliation at all, the focus knows better, unless it is one that learns of affiliations from us.
 func affiliatedDevices(r *engine.Run, devices []mcptt.Binding, info *mime.Info) ([]mcptt.Binding, error) {
-	if named := namedDevice(devices, info); len(named) > 0 {
+	remote, err := ownedElsewhere(r, mcptt.GroupID(cmp.Or(info.AssociatedGroup, info.CallingGroup)))
+	if err != nil {
+		return nil, err
+	}
+	// A MESSAGE that names a device answers its own request, for which it need not be affiliated.
+	if named := namedDevice(devices, info); len(named) > 0 && (!remote || !isGroup(info.SessionType)) {
 		return named, nil
 	}
 	if len(devices) == 0 || r.Env.Affiliations == nil {
@@ -62,8 +68,11 @@ func affiliatedDevices(r *engine.Run, devices []mcptt.Binding, info *mime.Info) 
 	affiliations = those(affiliations, func(a mcptt.Affiliation) bool {
 		return a.Group.Equal(mcptt.GroupID(info.CallingGroup)) || a.Group.Equal(mcptt.GroupID(info.AssociatedGroup))
 	})
-	if len(affiliations) == 0 {
+	if err != nil || len(affiliations) == 0 && !remote {
 		return devices, err
+	}
+	if named := namedDevice(devices, info); len(named) > 0 {
+		devices = named
 	}
 	if named := those(affiliations, func(a mcptt.Affiliation) bool { return isClient(mcptt.Binding{Client: a.Client}, info.ClientID) }); len(named) > 0 {
 		affiliations = named
@@ -71,6 +80,14 @@ func affiliatedDevices(r *engine.Run, devices []mcptt.Binding, info *mime.Info) 
 	return those(devices, func(b mcptt.Binding) bool {
 		return slices.ContainsFunc(affiliations, func(a mcptt.Affiliation) bool { return engine.SameClient(a.Client, b.Client) })
 	}), nil
+}
+
+func ownedElsewhere(r *engine.Run, group mcptt.GroupID) (bool, error) {
+	if r.Env.RemoteGroups == nil || group == "" {
+		return false, nil
+	}
+	owner, err := engine.FromDirectory(r.Env.RemoteGroups.Owner(r.Ctx, group))
+	return owner != "", err
 }
 
 // messagedDevices returns those of a user's devices that a MESSAGE is for. One about a private

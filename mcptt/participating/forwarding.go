@@ -93,54 +93,81 @@ func (t *termination) forwardNow(step mcptt.Step, reason mime.ForwardingReason) 
 	}
 	t.Respond(t.Decision.Leg, mcptt.MethodInvite, t.Reject(forwarded(step)))
 	t.Closed(t.Decision.Leg)
-	return t.s.sendForwarding(t.Run, step, t.user, t.forwarding(reason))
+	leg, err := t.s.sendForwarding(t.Run, step, t.user, t.forwarding(reason))
+	t.Closed(leg) // there is no call for its answer to save
+	return err
 }
 
-// sendForwarding closes the MESSAGE's leg at once: its answer would change nothing.
-func (s *state) sendForwarding(r *engine.Run, step mcptt.Step, user mcptt.UserID, f *forwarding) error {
+func (s *state) sendForwarding(r *engine.Run, step mcptt.Step, user mcptt.UserID, f *forwarding) (mcptt.LegID, error) {
 	if r.Env.Identities.Terminating == "" {
-		return engine.Missing("Identities.Terminating")
+		return 0, engine.Missing("Identities.Terminating")
 	}
 	controlling, err := controllingFunction(r, step, mcptt.CallAttempt{Type: mime.Private, Caller: user})
 	if err != nil {
-		return err
+		return 0, err
 	}
 	message := engine.Message(r.Env.Identities.Terminating, controlling)
 	message.Body = mime.Body{Info: f.Info, List: &mime.ResourceList{Entries: []mcptt.URI{f.Caller}}}
 	leg := s.newLeg()
 	r.Send(leg, message)
-	r.Closed(leg)
-	return nil
+	return leg, nil
 }
 
-// noAnswer is the expiry of TNP1 (6.3.2.5, second-hand).
-func (s *state) noAnswer(r *engine.Run) error {
+const (
+	clauseNoAnswer mcptt.Clause = "6.3.2.5"
+	stepNoAnswer   mcptt.Step   = "TNP1"
+)
+
+// noAnswer is the expiry of TNP1 (6.3.2.5, second-hand). By our own policy the call rings on until
+// the caller has accepted the forwarding, so that one which fails costs nobody their call.
+func (s *state) noAnswer(r *engine.Run) (err error) {
 	f := s.Call.NoAnswer
 	if f == nil {
 		return nil
 	}
-	const step = "TNP1"
-	r.At("6.3.2.5", step)
+	r.At(clauseNoAnswer, stepNoAnswer)
 	s.Call.NoAnswer = nil
-	s.releaseClient(r, nil)
-	refusal := forwarded(step)
 	if len(f.Info.ForwardedOtherwise) > 0 {
-		refusal = tooManyForwardings(step)
-	} else if _, err := controllingFunction(r, step, mcptt.CallAttempt{Type: mime.Private, Caller: s.User}); err != nil {
-		if refusal = engine.AsRefusal(err); refusal == nil {
-			return err
+		if s.Call.Priority == mcptt.Normal || !s.Client.Active() {
+			s.refuseUnanswered(r, tooManyForwardings(stepNoAnswer))
 		}
-	}
-	s.Network.Refuse(r, r.Reject(refusal))
-	if refusal.Warning != mcptt.WarnForwarded {
 		return nil
 	}
-	return s.sendForwarding(r, step, s.User, f)
+	s.Call.Forwarding, err = s.sendForwarding(r, stepNoAnswer, s.User, f)
+	refusal := engine.AsRefusal(err)
+	switch {
+	case refusal == nil && err != nil:
+		return err
+	case !s.Client.Active():
+		s.refuseUnanswered(r, cmp.Or(refusal, forwarded(stepNoAnswer)))
+	}
+	return nil
+}
+
+// forwardingAnswered takes an event on the leg of that MESSAGE.
+func (s *state) forwardingAnswered(r *engine.Run, ev mcptt.Event) error {
+	if ev.Response == nil || ev.Response.Status.Provisional() {
+		return r.Stray(ev)
+	}
+	r.At(clauseNoAnswer, stepNoAnswer)
+	if s.stopTNP1(r); ev.Response.Status.Success() {
+		s.refuseUnanswered(r, forwarded(stepNoAnswer))
+	}
+	return nil
+}
+
+func (s *state) refuseUnanswered(r *engine.Run, refusal *engine.Refusal) {
+	s.releaseClient(r, nil)
+	s.Network.Refuse(r, r.Reject(refusal))
 }
 
 func (s *state) stopTNP1(r *engine.Run) {
 	if s.Call.NoAnswer != nil {
 		s.Call.NoAnswer = nil
 		r.StopTimer(timerTNP1)
+	}
+	if s.Call.Forwarding != 0 {
+		r.Closed(s.Call.Forwarding)
+		s.Call.Forwarding = 0
 	}
 }

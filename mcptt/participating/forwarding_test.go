@@ -56,7 +56,7 @@ func TestClause_11_1_1_3_2_Step4_Conditions(t *testing.T) {
 			req := w.incoming(mime.Private)
 			spoil(w.alice.Profile, req.Body.Info)
 			w.deliver(req)
-			w.commenced(mcptt.CommenceAuto, "12")
+			w.commencedByKind(req)
 		})
 	}
 }
@@ -135,8 +135,13 @@ func TestClause_6_3_2_5_Expiry(t *testing.T) {
 		w.alice.SetAnswerMode(mcptt.AnswerManual)
 		w.deliver(w.incoming(mime.Private))
 		w.Fire(tnp1)
-		w.sent("CANCEL", "480 INVITE", "MESSAGE")
-		w.askedToForward("TNP1", mime.ForwardNoAnswer)
+		w.sent("MESSAGE")
+		message := w.Last.Send[0]
+		require.Equal(t, mime.ForwardNoAnswer, message.Request.Body.Info.ForwardingReason)
+		w.reply(message, 200)
+		w.sent("CANCEL", "480 INVITE")
+		require.EqualValues(t, 175, w.Last.Warning)
+		w.decided("6.3.2.5", "TNP1")
 		w.answer(487)
 
 		w.deliver(w.forwardedBefore(0, 1))
@@ -145,9 +150,14 @@ func TestClause_6_3_2_5_Expiry(t *testing.T) {
 		require.EqualValues(t, 174, w.Last.Warning)
 		w.answer(487)
 
+		w.deliver(emergency(w.forwardedBefore(0, 1)))
+		w.Fire(tnp1)
+		w.sent()
+		w.answer(603)
+
 		w.Env.Directory = directory{}
 		w.deliver(w.incoming(mime.Private))
 		w.Fire(tnp1)
-		w.sent("CANCEL", "404 INVITE")
+		w.sent()
 	}
 }

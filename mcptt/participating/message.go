@@ -22,7 +22,7 @@ func (s *state) messageFromUser(r *engine.Run, req *mcptt.Request) error {
 	if engine.AboutAlert(&info) {
 		return s.alertFromUser(r, req)
 	}
-	if err := r.Admit("congestion", nil); err != nil {
+	if err := r.Admit("congestion", nil); err != nil && info.RequestType != mime.ForwardRequest { // its call was admitted
 		return err
 	}
 	sender, err := r.Sender("caller", req)
@@ -49,6 +49,9 @@ func (s *state) messageFromUser(r *engine.Run, req *mcptt.Request) error {
 		return err
 	}
 	if err := engine.Enabled("profile", 0, profile); err != nil {
+		return err
+	}
+	if err := partyOfCall(r, sender.User, mcptt.UserID(targets[0]), info.RequestType); err != nil {
 		return err
 	}
 	controlling, err := controllingFunction(r, "controlling", mcptt.CallAttempt{Type: mime.Private, Caller: sender.User})
@@ -130,6 +133,7 @@ func (s *state) messageToUser(r *engine.Run, req *mcptt.Request) error {
 		mapping.Kind, mapping.Target = mcptt.Forwarded, mcptt.UserID(cmp.Or(info.ForwardingTarget, info.CalledParty))
 	}
 	if mapping.Target != "" {
+		s.Redirection = mapping
 		r.Update(mcptt.Put, mapping)
 	}
 	messageTo := func(device mcptt.Binding) *mcptt.Request {

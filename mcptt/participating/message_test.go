@@ -30,6 +30,9 @@ func TestClause_11_1_8_Transfer(t *testing.T) {
 		w.alice.Grant(right)
 	}
 	w.originate(req)
+	w.refused("party", 403, 170)
+	w.inCallWith(w.bob)
+	w.originate(req)
 	w.sent("MESSAGE")
 
 	w.alice.Profile.Rights, w.alice.Profile.TransferTargets = []mcptt.Right{mcptt.AllowCallTransfer}, ids(w.carol)
@@ -59,6 +62,12 @@ func TestClause_11_1_9_ForwardByHand(t *testing.T) {
 	w.originate(w.message(w.bob, info))
 	w.refused("right", 403, 173)
 	w.alice.Grant(mcptt.AllowManualForwarding)
+	w.inCallWith(w.carol)
+	w.originate(w.message(w.bob, info))
+	w.refused("party", 403, 173)
+
+	w.deliver(w.incoming(mime.Private)) // other clients refuse the call first
+	w.answer(480, warning(175))
 	w.originate(w.message(w.bob, info))
 	require.Equal(t, &mime.Info{
 		RequestType: mime.ForwardRequest, ForwardingReason: mime.ForwardManualInput, ForwardedBy: mcptt.URI(w.alice.ID),
@@ -108,8 +117,13 @@ func TestClause_11_1_8_Deliver(t *testing.T) {
 		require.EqualValues(t, w.alice.Public, out.Request.URI)
 		require.NotContains(t, string(out.Request.Bytes()), "secret")
 		require.Equal(t, []mcptt.Redirection{{Kind: kind, User: w.alice.ID, Target: w.carol.ID, Expires: w.Clock.Now().Add(10 * time.Second)}}, stored[mcptt.Redirection](w))
+		w.reply(out, 200)
 		w.place(redirected(kind, w.callTo(w.carol)))
 		w.forwarded()
+
+		w.deliver(w.messageForAlice(info))
+		w.reply(w.request(onward, mcptt.MethodMessage), 403)
+		require.Empty(t, stored[mcptt.Redirection](w))
 	}
 	w.deliver(w.messageForAlice(mime.Info{Emergency: mime.False, CalledParty: mcptt.URI(w.carol.ID)}))
 	w.sent("MESSAGE")

@@ -2,6 +2,7 @@ package participating
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -119,12 +120,17 @@ func changedPriority(current mcptt.Priority, change *mime.Info) mcptt.Priority {
 	return current
 }
 
+const maxHeldInfos = 8
+
 func (s *state) infoFromNetwork(r *engine.Run, req *mcptt.Request) {
 	switch info := engine.PassedOn(req.Body.Info); {
 	case info == nil:
 	case s.Call.AskedEmergency:
 		r.At(clauseRefer, "INFO/3")
 		s.notifyClient(r, info.Alert)
+	case s.Client.State == engine.Answered: // it must not overtake the 200, which may have been lost
+		r.At(s.Call.Clause, "INFO")
+		s.Call.Infos = append(slices.Clip(s.Call.Infos[max(len(s.Call.Infos)+1-maxHeldInfos, 0):]), info)
 	default:
 		r.At(s.Call.Clause, "INFO")
 		s.Client.Request(r, engine.InfoRequest(info))

@@ -205,6 +205,9 @@ func (o *origination) forward(step mcptt.Step, header mcptt.Header, name string)
 		header = append(header, engine.AnswerMode("Answer-Mode", o.answer))
 	}
 	header = engine.Copy(header, o.priority, "Resource-Priority")
+	if narrowed := o.asked != o.info.SessionType; narrowed || o.info.Transfer.IsTrue() {
+		header = append(header, engine.OwnAnswerOnly)
+	}
 
 	body := mime.Body{Info: o.info, Location: o.location}
 	if isGroup(o.asked) {

@@ -30,7 +30,7 @@ func (o *origination) admitted(step mcptt.Step) error {
 	if congestion == nil {
 		return nil
 	}
-	if engine.PriorityOf(o.info) == mcptt.Normal || o.Env.Policy.RefusePriorityWhenCongested {
+	if !engine.CallsForHelp(o.info) || o.Env.Policy.RefusePriorityWhenCongested {
 		return congestion
 	}
 	err := o.callerKnown(step)

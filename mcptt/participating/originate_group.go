@@ -107,7 +107,7 @@ func (o *origination) affiliateImplicitly(step mcptt.Step) error {
 		return err
 	}
 	o.affiliate = true
-	if o.info.Emergency.IsTrue() && o.authorisedPriority() && !o.Env.Policy.StrictAffiliationLimit {
+	if o.authorisedPriority() && !o.Env.Policy.StrictAffiliationLimit {
 		return nil
 	}
 	return withinAffiliationLimit(step, o.profile, affiliations, o.group())

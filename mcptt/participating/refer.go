@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/engines/internal/sipsyntax"
-	"github.com/mcptt-go/engines/internal/uri"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -56,11 +55,11 @@ func (s *state) refer(r *engine.Run, req *mcptt.Request) error {
 		return err
 	}
 	o := &origination{Run: r, s: s, req: req, info: new(mime.Info)}
-	referTo, _ := sipsyntax.Address(req.Header.Get("Refer-To"))
-	if method, _ := uri.Param(referTo, "method"); strings.EqualFold(method, string(mcptt.MethodBye)) {
-		o.refer.leaves = engine.SessionOf(mcptt.URI(uri.WithoutParam(referTo, "method")))
+	if call, leaves := engine.Leaves(req); leaves {
+		o.refer.leaves = call
 		return o.run("6.3.2.1.7", leaveSteps)
 	}
+	referTo, _ := sipsyntax.Address(req.Header.Get("Refer-To"))
 	o.readList(referTo)
 	return o.run(clauseRefer, referSteps)
 }

@@ -27,9 +27,13 @@ func (o *origination) readList(referTo string) {
 	if !pointsTo(referTo, list) {
 		return
 	}
-	o.targets = engine.Targets(list)
+	bare := &mime.ResourceList{Entries: make([]mcptt.URI, len(list.Entries))}
 	for i, entry := range list.Entries {
-		invite, err := referredInvite(entry)
+		bare.Entries[i] = invitee(entry)
+	}
+	o.targets = engine.Targets(bare)
+	for i, entry := range list.Entries {
+		invite, err := engine.ReferredInvite(entry)
 		if err != nil {
 			o.refer.unreadable = err
 			return
@@ -49,6 +53,19 @@ func (o *origination) readList(referTo string) {
 	}
 }
 
+// invitee is whom an entry names. Its method parameter says what request to make, and is no part
+// of an identity (RFC 3261 section 19.1.5).
+func invitee(entry mcptt.URI) mcptt.URI {
+	bare, _ := uri.CutHeaders(string(entry))
+	switch method, stated := uri.Param(bare, "method"); {
+	case !stated:
+		return mcptt.URI(bare)
+	case strings.EqualFold(method, string(mcptt.MethodInvite)):
+		return mcptt.URI(uri.WithoutParam(bare, "method"))
+	}
+	return "" // it asks for no call
+}
+
 // pointsTo matches a cid URL with a list's Content-ID (RFC 2392). The clause can be read as
 // putting the whole URL in Content-ID, so that form matches too.
 func pointsTo(referTo string, list *mime.ResourceList) bool {
@@ -56,32 +73,4 @@ func pointsTo(referTo string, list *mime.ResourceList) bool {
 	id, err := url.PathUnescape(escaped)
 	return list != nil && strings.EqualFold(scheme, "cid") && err == nil && id != "" &&
 		(list.ContentID == id || list.ContentID == referTo)
-}
-
-// referredInvite decodes the header fields and body in an entry's URI. The caller takes from it
-// only what reading 16 lists.
-func referredInvite(entry mcptt.URI) (*mcptt.Request, error) {
-	_, fields := uri.CutHeaders(string(entry))
-	var header mcptt.Header
-	var body []byte
-	for field := range strings.SplitSeq(fields, "&") {
-		escapedName, escapedValue, _ := strings.Cut(field, "=")
-		name, nameErr := url.PathUnescape(escapedName)
-		value, valueErr := url.PathUnescape(escapedValue)
-		switch isBody := strings.EqualFold(name, "body"); {
-		case nameErr != nil || valueErr != nil:
-			return nil, engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "an entry of the resource list has a broken percent-escape")
-		case isBody && body != nil:
-			return nil, engine.Refuse(engine.StepBody, mcptt.StatusBadRequest, 0, "an entry of the resource list has two bodies")
-		case isBody:
-			body = []byte(value)
-		case name != "":
-			header = append(header, mcptt.Field{Name: name, Value: value})
-		}
-	}
-	if header.Get("Content-Type") == "" && header.Get("c") == "" {
-		header = header.With("Content-Type", string(mime.TypeInfo))
-	}
-	invite := mcptt.NewRequest(mcptt.MethodInvite, entry, header, body)
-	return invite, engine.Readable(invite, mcptt.MethodInvite)
 }

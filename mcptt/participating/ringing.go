@@ -82,7 +82,10 @@ func (s *state) stopRingingAt(r *engine.Run, farewell *mime.Info, matches func(d
 
 // deviceRefused refuses the call once no device may answer any more, with the most telling of
 // their refusals. A 6xx or a forwarding speaks for all of them.
-func (s *state) deviceRefused(r *engine.Run, resp *mcptt.Response) {
+func (s *state) deviceRefused(r *engine.Run, resp *mcptt.Response) error {
+	if err := s.noteForwardingRefusal(r, resp); err != nil {
+		return err
+	}
 	if !s.Device.Superseded && resp.Status != mcptt.StatusBusyHere { // or it is busy with this very call
 		s.stopRingingAt(r, nil, func(d device) bool { return d.Public.Equal(s.Device.Public) })
 	}
@@ -91,12 +94,17 @@ func (s *state) deviceRefused(r *engine.Run, resp *mcptt.Response) {
 		resp = best.Message
 	}
 	if forAll || !s.ringsElsewhere() {
+		if s.Call.NoAnswer != nil && engine.Unreachable(resp) { // nobody will answer, so TNP1 need not run out
+			r.StopTimer(timerTNP1)
+			return s.noAnswer(r)
+		}
 		s.calleeRefused(r, resp)
-		return
+		return nil
 	}
 	kept := fromClient(r, resp)
 	kept.Status, kept.Reason = resp.Status, "" // Unreachable needs the status as it came
 	s.Call.Refusal = engine.KeepResponse(kept)
+	return nil
 }
 
 // tellsMore prefers what a device said to the news that another could not be reached.

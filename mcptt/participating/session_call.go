@@ -70,6 +70,9 @@ func (s *state) ownReinviteAnswered(r *engine.Run, outcome engine.Outcome) error
 		s.calleeRefused(r, &mcptt.Response{Status: mcptt.StatusNotAcceptableHere})
 		s.disconnectWithdrawn(r, sent.Info)
 	case offered && s.Network.State == engine.Invited:
+		if err := s.noteForwardingRefusal(r, resp); err != nil {
+			return err
+		}
 		s.calleeRefused(r, resp)
 	case offered && accepted:
 		s.disconnectWithdrawn(r, sent.Info)

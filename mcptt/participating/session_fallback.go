@@ -81,6 +81,12 @@ func (s *state) deliverOnDemand(r *engine.Run, offer *mcptt.Request) error {
 // answeredOnDemand connects a device for which the controlling function has had its 200 already.
 // answer is what that 200 would say now.
 func (s *state) answeredOnDemand(r *engine.Run, answer *mime.SDP) error {
+	if s.Client.Remote.KeyMessage() != nil && s.Network.Remote.KeyMessage() == nil { // the caller cannot get that key any more
+		farewell := &mime.Info{ReleaseReason: mime.KeyAuthenticationFailed}
+		s.Network.HangUp(r, farewell)
+		s.releaseClient(r, farewell)
+		return nil
+	}
 	if answer.Endpoint() != s.Network.Local.Endpoint() {
 		s.Network.Reinvite(r, nil, mime.Body{SDP: answer.WithoutImplicitRequest()})
 	}

@@ -171,7 +171,7 @@ func TestClause_6_3_2_2_5_OverSession_Reinvite(t *testing.T) {
 			req := w.incoming(mime.Private)
 			change(req)
 			w.deliver(req)
-			require.Equal(t, req.Body.Info, w.commenced(mcptt.CommenceAuto, "12").Body.Info)
+			require.Equal(t, req.Body.Info, w.commencedByKind(req).Body.Info)
 			require.Equal(t, []mcptt.MediaRole{mcptt.MediaClient}, w.connectedPeers())
 			w.answer(200)
 			w.sent("ACK", "200 INVITE", "connect")

@@ -246,8 +246,11 @@ type commencement struct {
 }
 
 // commencement lets Priv-Answer-Mode win over Answer-Mode, and that over the device's setting
-// (readings 19 and 20).
+// (readings 19 and 20). A first-to-answer call rings whatever it says, since no list of callers was checked.
 func (t *termination) commencement(c callee) commencement {
+	if t.info.SessionType == mime.FirstToAnswer {
+		return commencement{AnswerRequest: mcptt.AnswerRequest{Mode: mcptt.AnswerManual}, privileged: true}
+	}
 	if priv := t.req.Header.PrivAnswerMode(); priv.Mode != "" {
 		return commencement{priv, true, priv.Mode == mcptt.AnswerAuto}
 	}

@@ -101,7 +101,7 @@ func TestClause_11_1_1_3_2_Step9_IncomingList(t *testing.T) {
 		redirected(mcptt.Transferred, w.incoming(mime.Private)), redirected(mcptt.Forwarded, w.incoming(mime.Private)),
 	} {
 		w.deliver(req)
-		w.commenced(mcptt.CommenceAuto, "12")
+		w.commencedByKind(req)
 	}
 	w.alice.Grant(mcptt.AllowPrivateCallFromAnyUser)
 	w.deliver(w.incoming(mime.Private))
@@ -123,8 +123,9 @@ func TestClause_11_1_1_3_2_Step10_AliasList(t *testing.T) {
 		w.deliver(between(other, driver, w.incoming(kind)))
 		w.refused("10", 403, 172)
 		for _, pair := range [][2]mcptt.AliasID{{allowed, driver}, {"", driver}, {other, ""}, {other, open}} {
-			w.deliver(between(pair[0], pair[1], w.incoming(kind)))
-			w.commenced(mcptt.CommenceAuto, "12")
+			req := between(pair[0], pair[1], w.incoming(kind))
+			w.deliver(req)
+			w.commencedByKind(req)
 		}
 	}
 }

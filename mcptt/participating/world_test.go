@@ -434,3 +434,17 @@ func (w *world) connectedPeers() (peers []mcptt.MediaRole) {
 	}
 	return peers
 }
+
+// commencedByKind is commenced for a user set to automatic, for whom only a first-to-answer call rings.
+func (w *world) commencedByKind(req *mcptt.Request) *mcptt.Request {
+	w.t.Helper()
+	if req.Body.Info.SessionType == mime.FirstToAnswer {
+		return w.commenced(mcptt.CommenceManual, "13")
+	}
+	return w.commenced(mcptt.CommenceAuto, "12")
+}
+
+// inCallWith records that alice has a private call with a user.
+func (w *world) inCallWith(u *mcptttest.User) {
+	w.Store.Put(mcptt.Participation{User: w.alice.ID.AllCalls(), Call: "other", Public: w.alice.Public, Peer: u.ID})
+}

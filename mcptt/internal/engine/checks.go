@@ -71,7 +71,7 @@ func (r *Run) Congestion(step mcptt.Step) *Refusal {
 // where the indication alone lets a priority call through (reading 2).
 func (r *Run) Admit(step mcptt.Step, info *mime.Info) error {
 	refusal := r.Congestion(step)
-	if refusal == nil || PriorityOf(info) != mcptt.Normal && !r.Env.Policy.RefusePriorityWhenCongested {
+	if refusal == nil || CallsForHelp(info) && !r.Env.Policy.RefusePriorityWhenCongested {
 		return nil
 	}
 	return refusal

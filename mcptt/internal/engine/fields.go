@@ -98,7 +98,7 @@ func Relayed(resp *mcptt.Response) *mcptt.Response {
 	out.Body.SDP, out.Body.Info = nil, PassedOn(resp.Body.Info)
 	out.Header = Copy(nil, resp.Header, "Warning", "Retry-After", "P-Asserted-Identity", "P-Answer-State", "Reason")
 	switch resp.Status {
-	case mcptt.StatusMultipleChoices:
+	case mcptt.StatusMultipleChoices, 301, 302, 305, 380:
 		out.Header = Copy(out.Header, resp.Header, "Contact")
 	case 401, 407, mcptt.StatusBadExtension, 421, mcptt.StatusSessionIntervalTooSmall, mcptt.StatusServiceUnavailable:
 		// These are about the next hop. Passed back, they would seem to be about us (RFC 3261 section 16.7).
@@ -132,3 +132,11 @@ func InfoRequest(info *mime.Info) *mcptt.Request {
 		Body:   mime.Body{Info: info},
 	}
 }
+
+// OwnAnswerOnly is a field of ours in an INVITE whose caller needs the called client's own answer, so
+// that no function gives an unconfirmed one: that answer may bring the key, or the caller ends
+// another call on it. Other functions ignore the option tag.
+var OwnAnswerOnly = mcptt.Field{Name: "Supported", Value: "confirmed-answer"}
+
+// NeedsOwnAnswer reports whether an INVITE has OwnAnswerOnly.
+func NeedsOwnAnswer(h mcptt.Header) bool { return h.Has(OwnAnswerOnly.Name, OwnAnswerOnly.Value) }

@@ -47,7 +47,11 @@ type Outcome struct {
 	Response *mcptt.Response
 	// Parting is why the leg Ended.
 	Parting Parting
+	// Reason is set if we have given the leg up for what the peer answered.
+	Reason string
 }
+
+const noSpeech = "the called side answered without a usable speech stream"
 
 // Info returns the mcptt-info of the outcome's request, as it may be passed on.
 func (o Outcome) Info() *mime.Info {
@@ -141,7 +145,7 @@ func (l *Leg) giveUp(r *Run) Outcome {
 // withoutSpeech sends BYE to a peer that has taken the speech stream away, which is its way of leaving.
 func (l *Leg) withoutSpeech(r *Run) Outcome {
 	outcome := l.giveUp(r)
-	outcome.Parting = Left
+	outcome.Parting, outcome.Reason = Left, "the other side has taken the speech stream away"
 	return outcome
 }
 
@@ -157,7 +161,7 @@ func (l *Leg) onAck(r *Run, ack *mcptt.Request) (Outcome, error) {
 	}
 	first := l.State == Answered
 	l.State = Up
-	if answer := ack.Body.SDP; l.AnswerInAck && answer != nil {
+	if answer := ack.Body.SDP.AsAnswerTo(l.Local); l.AnswerInAck && answer != nil {
 		if !answer.Offers(r.Codec()) {
 			return l.withoutSpeech(r), nil
 		}
@@ -183,8 +187,8 @@ func (l *Leg) onResponse(r *Run, resp *mcptt.Response) (Outcome, error) {
 	r.At(RFC3261, "13.2.2")
 	if resp.Status.Provisional() || resp.Status.Success() {
 		l.retarget(resp.Header)
-		if resp.Body.SDP != nil {
-			l.Remote = resp.Body.SDP
+		if resp.Body.SDP != nil && !l.UpdatedEarly {
+			l.Remote = resp.Body.SDP.AsAnswerTo(l.Local)
 		}
 	}
 	switch {
@@ -213,12 +217,12 @@ func (l *Leg) onFirstOK(r *Run, resp *mcptt.Response) Outcome {
 	}
 	if resp.Fault != nil || !l.Remote.Offers(r.Codec()) {
 		l.bye(r)
-		return Outcome{Kind: Refused, Response: &mcptt.Response{
+		return Outcome{Kind: Refused, Reason: noSpeech, Response: &mcptt.Response{
 			Status: mcptt.StatusNotAcceptableHere, Method: mcptt.MethodInvite,
-			Header: mcptt.Header{WarningField(r.Env.Host, "the called side answered without a usable speech stream")},
+			Header: mcptt.Header{WarningField(r.Env.Host, noSpeech)},
 		}}
 	}
-	l.State, l.Pending, l.Retries = Up, nil, 0
+	l.State, l.Pending, l.Retries, l.UpdatedEarly = Up, nil, 0, false
 	l.stopWaiting(r)
 	l.Session.answered(resp.Header)
 	l.Session.start(r, l.ID)

@@ -17,6 +17,8 @@ func (l *Leg) onOffer(r *Run, req *mcptt.Request) (Outcome, error) {
 	switch {
 	case !l.Active():
 		return Outcome{}, Refuse("14.2", mcptt.StatusCallDoesNotExist, 0, "the call is ending")
+	case req.Method == mcptt.MethodUpdate && (l.State == Invited && !negotiates || l.State == Inviting && (!negotiates || l.Remote != nil)):
+		return Outcome{}, l.onEarlyUpdate(r, req)
 	case l.State == Invited || negotiates && l.Offered != nil:
 		refusal := Refuse("14.2", mcptt.StatusServerInternalError, 0, "the previous INVITE has no final response yet")
 		refusal.Header = mcptt.Header{{Name: "Retry-After", Value: "2"}}
@@ -43,6 +45,26 @@ func (l *Leg) onOffer(r *Run, req *mcptt.Request) (Outcome, error) {
 	}
 	r.At(RFC4028, "9")
 	return Outcome{}, l.acceptOffer(r, req, nil, nil)
+}
+
+// onEarlyUpdate takes an UPDATE before the first INVITE has its final response. It has no offer,
+// or follows the answer to ours. The session timer starts only with that final response.
+func (l *Leg) onEarlyUpdate(r *Run, req *mcptt.Request) error {
+	r.At("RFC 3311", "5.2")
+	ok := &mcptt.Response{Status: mcptt.StatusOK, Header: l.withContact(nil)}
+	if offer := req.Body.SDP; offer != nil {
+		if err := r.SpeechOffered("5.2", offer); err != nil {
+			return err
+		}
+		ok.Body.SDP = l.directed(l.Limited(r, offer.Answer(r.Codec(), l.Local.Endpoint()))).AnswerFollowing(l.Local)
+		if key := l.Remote.KeyMessage(); key != nil && offer.KeyMessage() == nil {
+			offer = offer.WithKeyMessage(key) // it has yet to reach the caller
+		}
+		l.Local, l.Remote, l.UpdatedEarly = ok.Body.SDP, offer, true
+	}
+	l.retarget(req.Header)
+	r.Respond(l.ID, req.Method, ok)
+	return nil
 }
 
 // yield lets the peer's re-INVITE go first after a 491. Ours follows when that is done.
@@ -78,7 +100,7 @@ func (l *Leg) acceptOffer(r *Run, req *mcptt.Request, header mcptt.Header, info 
 	offer := req.Body.SDP
 	if offer != nil && (offer.String() != l.Remote.String() || l.asksAnew(r, offer)) {
 		answer := l.directed(l.Limited(r, offer.Answer(r.Codec(), l.Local.Endpoint())))
-		if err := l.negotiated(r, answer.Following(l.Local), offer); err != nil {
+		if err := l.negotiated(r, answer.AnswerFollowing(l.Local), offer); err != nil {
 			return err
 		}
 	}

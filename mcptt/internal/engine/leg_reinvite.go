@@ -161,7 +161,7 @@ func (l *Leg) changeAccepted(r *Run, sent *mcptt.Request, resp *mcptt.Response) 
 		return true, nil
 	}
 	r.Send(l.ID, &mcptt.Request{Method: mcptt.MethodAck, URI: l.Target})
-	answer := cmp.Or(resp.Body.SDP, l.Remote) // without one, the peer's side stays as it was
+	answer := cmp.Or(resp.Body.SDP.AsAnswerTo(l.offerIn(sent)), l.Remote) // without one, the peer's side stays as it was
 	if !answer.Offers(r.Codec()) {
 		return false, nil
 	}

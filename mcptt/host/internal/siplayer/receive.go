@@ -81,7 +81,7 @@ func (l *Layer) admitRequest(from Path, req *mcptt.Request, size int) {
 	}
 	req.Header = g.withoutOurs(req.Header, "Route")
 	room := roomForAll
-	if isFirst(req) && !isUrgent(req) {
+	if isFirst(req) && !engine.Urgent(req) {
 		room = roomForNew
 	}
 	if !l.queues.offer(req.Header.Get("Call-ID"), size, room, func(x *exchange) { l.takeRequest(x, req, key, back) }) {
@@ -102,8 +102,6 @@ func (p Path) sentByUs(key txKey) bool {
 func isFirst(req *mcptt.Request) bool {
 	return req.Method != mcptt.MethodCancel && req.Method != mcptt.MethodAck && toTag(req.Header) == ""
 }
-
-func isUrgent(req *mcptt.Request) bool { return engine.PriorityOf(req.Body.Info) != mcptt.Normal }
 
 func (l *Layer) admitResponse(from Path, resp *mcptt.Response, size int) {
 	key, complete := keyOf(from.Gate, resp.Header)

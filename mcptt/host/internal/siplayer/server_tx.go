@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -45,7 +46,7 @@ func (l *Layer) takeRequest(x *exchange, req *mcptt.Request, key txKey, back Pat
 		return
 	}
 	most := l.config.MaxTransactions
-	if !isFirst(req) || isUrgent(req) {
+	if !isFirst(req) || engine.Urgent(req) {
 		most *= 2
 	}
 	if len(x.servers) >= maxPerCallID || int(l.transactions.Load()) >= most {
