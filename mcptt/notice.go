@@ -16,7 +16,7 @@ type NoticeKind string
 const (
 	// NoticeCalling is a call that the client has placed.
 	NoticeCalling NoticeKind = "calling"
-	// NoticeProgress is a provisional response, with its Status.
+	// NoticeProgress is a provisional response, with its Status, or with a Reason a request that waits for the log-on.
 	NoticeProgress NoticeKind = "progress"
 	// NoticeRedirected names, as Peer, the user behind the functional alias that was called.
 	NoticeRedirected NoticeKind = "redirected"

@@ -115,6 +115,7 @@ type call struct {
 	History history `json:"history,omitzero"`
 
 	Plan plan `json:"plan,omitzero"`
+	Hold hold `json:"hold,omitzero"`
 	// EarlyForwarding is a forwarding that came before the failure which it belongs to.
 	EarlyForwarding *forwarding `json:"onward,omitempty"`
 
@@ -159,7 +160,7 @@ func (r *run) notify(n mcptt.Notice) { r.Decision.Notices = append(r.Decision.No
 // establish starts the media and tells the user. Nothing else opens the microphone.
 func (r *run) establish(c *call, answer mcptt.AnswerState) error {
 	early := c.EarlyForwarding
-	c.Phase, c.EarlyForwarding, c.AnswerState = Established, nil, answer
+	c.Phase, c.EarlyForwarding, c.AnswerState, c.Hold = Established, nil, answer, hold{}
 	if early != nil && c.unconfirmed() { // it has overtaken a 200 that is not the called user's
 		if err := r.leave(c, mcptt.Notice{Warning: mcptt.WarnForwarded}); err != nil {
 			return err
@@ -206,7 +207,16 @@ func (r *run) onDialog(c *call, ev mcptt.Event) error {
 	case engine.Cancelled:
 		return r.end(c, mcptt.Notice{Reason: "the call was not answered"})
 	case engine.Ended:
+		if outcome.Parting == engine.Lost && r.raising(c) {
+			return r.raiseAnew(c, endedBy(outcome))
+		}
 		return r.released(c, endedBy(outcome))
+	case engine.ReinviteAnswered:
+		if r.raising(c) && c.stuck(outcome.Response) {
+			c.Leg.HangUp(&r.Run, nil)
+			return r.raiseAnew(c, mcptt.Notice{Reason: "the server takes no change in this call"})
+		}
+		err = r.midCall(c, outcome)
 	default:
 		err = r.midCall(c, outcome)
 	}

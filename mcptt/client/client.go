@@ -27,6 +27,7 @@ func (c Client) Do(ctx context.Context, env *Env, cmd Command) (mcptt.Decision, 
 	}
 	if err = r.Start(ctx, &env.Env, env.CallID()); err == nil {
 		err = r.do(cmd)
+		r.wakeHeld()
 	}
 	d, keep, failure := r.Finish(err)
 	if keep {
@@ -53,6 +54,7 @@ func (c Client) Step(ctx context.Context, env *Env, ev mcptt.Event) (mcptt.Decis
 	}
 	if err = r.Resume(ctx, &env.Env, env.CallID(), ev); err == nil {
 		err = r.step(ev)
+		r.wakeHeld()
 	}
 	if err != nil {
 		r.Decision.Leg = engine.LegOf(ev)
@@ -218,7 +220,7 @@ func (r *run) do(cmd Command) error {
 	case CancelGroupEmergency:
 		return r.cancelGroupEmergency(cmd)
 	case ClearEmergency:
-		r.s.MES = false
+		r.clearEmergency()
 		return nil
 	case RestoreMedia:
 		return r.restoreMedia()
@@ -270,6 +272,9 @@ func (r *run) on(id mcptt.LegID, phase Phase, act func(*call) error) error {
 }
 
 func (r *run) step(ev mcptt.Event) error {
+	if ev.Timer.Name == timerHeld {
+		return r.onHeldTimer(ev)
+	}
 	id := engine.LegOf(ev)
 	if id == mcptt.NewLeg {
 		return r.onNewLeg(ev.Request)

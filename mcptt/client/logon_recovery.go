@@ -87,6 +87,7 @@ func (r *run) onLoggedOn() error {
 // checkDialogs finds out which calls have outlived an interruption: a dead one would keep the user
 // out of its group's next call. An idle session that the server has lost is set up again.
 func (r *run) checkDialogs(forgotten bool) error {
+	r.repeatByes()
 	for _, c := range r.s.Calls {
 		if !c.PreEstablished {
 			c.Leg.StartProbe(&r.Run)

@@ -158,6 +158,7 @@ func (r *run) giveUpLogOn(cause mcptt.Notice) error {
 }
 
 func (r *run) forgetLogOn() {
+	r.repeatByes()
 	for len(r.s.Watches) > 0 {
 		r.dropWatch(r.s.Watches[0])
 	}

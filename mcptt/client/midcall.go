@@ -56,6 +56,10 @@ func (r *run) raise(c *call, cmd Raise) error {
 	if err != nil {
 		return err
 	}
+	if c.Hold.Waiting { // the user has asked again
+		r.stopHolding(c)
+	}
+	c.Hold.Early = r.s.phase() == Reconnecting
 	r.reinvite(c, "raise", cmd.Priority, cmd.Talk, location)
 	if cmd.Talk {
 		return r.askForFloor(c, cmd.Priority)
@@ -144,7 +148,9 @@ func (r *run) midCall(c *call, o engine.Outcome) error {
 	case engine.Informed:
 		r.onInfo(c, o.Request.Body.Info)
 	case engine.ReinviteAnswered:
-		r.onChangeAnswered(c, o.Response)
+		if err := r.onChangeAnswered(c, o.Response); err != nil {
+			return err
+		}
 	}
 	if c.Priority != was || n.Alert || raised {
 		r.tell(c, n)
@@ -181,15 +187,22 @@ func (r *run) onInfo(c *call, info *mime.Info) {
 	}
 }
 
-func (r *run) onChangeAnswered(c *call, resp *mcptt.Response) {
+func (r *run) onChangeAnswered(c *call, resp *mcptt.Response) error {
 	if !c.Asked.MidCall {
-		return // an earlier call over the same session asked
+		return nil // an earlier call over the same session asked
 	}
+	if !resp.Status.Success() && !c.Asked.Cancel {
+		if held, err := r.holdIfEarly(c, resp); held || err != nil {
+			r.deny(c)
+			return err
+		}
+	}
+	r.stopHolding(c)
 	if resp.Status.Success() {
 		r.At(c.priorityClause(), "2xx")
 		cancelled := c.Asked.Cancel
 		if r.grant(c, alertAfter(c, resp)); cancelled && !c.isGroup() { // in a group, another's emergency may stand
-			return
+			return nil
 		}
 	} else {
 		r.At(c.priorityClause(), "4xx")
@@ -200,6 +213,7 @@ func (r *run) onChangeAnswered(c *call, resp *mcptt.Response) {
 		r.tell(c, failure(mcptt.NoticeRequestFailed, resp))
 	}
 	r.observe(c, engine.PriorityOf(resp.Body.Info))
+	return nil
 }
 
 func failure(kind mcptt.NoticeKind, resp *mcptt.Response) mcptt.Notice {

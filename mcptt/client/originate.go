@@ -49,7 +49,11 @@ type origination struct {
 }
 
 // placeNew places the call that a command describes.
-func (r *run) placeNew(c *call) error { return r.place(c, mcptt.Notice{Kind: mcptt.NoticeCalling}, 0) }
+// A session is in doubt while its log-on is being restored, so the call then goes on demand.
+func (r *run) placeNew(c *call) error {
+	c.PreEstablished = c.PreEstablished && r.s.phase() != Reconnecting
+	return r.place(c, mcptt.Notice{Kind: mcptt.NoticeCalling}, 0)
+}
 
 // place sends a call's INVITE or REFER on a new leg, by the procedure for its kind.
 func (r *run) place(c *call, n mcptt.Notice, leg mcptt.LegID) error {
@@ -69,7 +73,7 @@ func (r *run) place(c *call, n mcptt.Notice, leg mcptt.LegID) error {
 	return follow(r, steps, &origination{run: r, c: c, leg: leg, notice: n})
 }
 
-// isNew is false of a call that a 300, a transfer, a forwarding or the loss of the session places.
+// isNew is false of a call that a 300, a transfer, a forwarding, a hold or the loss of a dialog places.
 func (o *origination) isNew() bool { return o.leg == 0 }
 
 // beginCall is ours: it admits a new call, and starts one that is placed again afresh.
@@ -206,6 +210,7 @@ func (o *origination) addResourcePriority(mcptt.Step) error {
 
 func (o *origination) sendInvite(step mcptt.Step) error {
 	o.announce()
+	o.c.Hold.Early = !o.ready(o.c)
 	req := &o.req
 	req.Header = append(req.Header, o.invitation...)
 	if req.Body.List != nil {
@@ -219,7 +224,9 @@ func (o *origination) sendInvite(step mcptt.Step) error {
 
 // announce tells the user of the call, and then of its key.
 func (o *origination) announce() {
-	o.tell(o.c, o.notice)
+	if o.notice.Kind != "" {
+		o.tell(o.c, o.notice)
+	}
 	if o.keyMessage != nil {
 		o.c.adoptKey(o.key, o.keyMessage)
 		o.handOverKey(o.c)

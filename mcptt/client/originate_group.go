@@ -68,8 +68,14 @@ func (r *run) groupCall(cmd GroupCall) error {
 	case r.env.ClientID == "":
 		return engine.Missing("ClientID")
 	}
-	if c := r.s.find(func(c *call) bool { return c.Group.Equal(cmd.Group) }); c != nil {
-		return impossible("call %d is with this group already", c.ID)
+	switch old := r.s.find(func(c *call) bool { return c.Group.Equal(cmd.Group) }); {
+	case old == nil:
+	case old.Phase != Calling || !old.Hold.Waiting || higher(old.Priority, cmd.Priority) == old.Priority:
+		return impossible("call %d is with this group already", old.ID)
+	default:
+		if err := r.end(old, mcptt.Notice{Reason: "a more urgent call takes its place"}); err != nil {
+			return err
+		}
 	}
 	c := &call{
 		Type: cmp.Or(cmd.Type, mime.Prearranged), Outgoing: true, Group: cmd.Group, Session: cmd.Rejoin, Alias: cmd.As, Broadcast: cmd.Broadcast,
@@ -82,7 +88,7 @@ func (r *run) groupCall(cmd GroupCall) error {
 // notPreconfigured refuses a group that only lends its configuration to regroups. Without the
 // group's document, that is left to the server.
 func (o *origination) notPreconfigured(step mcptt.Step) error {
-	if o.Env.Groups == nil {
+	if o.Env.Groups == nil || !o.isNew() {
 		return nil
 	}
 	group, err := o.Group(o.c.Group)

@@ -28,7 +28,19 @@ func (r *run) hangUp(c *call) error {
 	default:
 		r.At(clauseRelease, "release")
 	}
+	if r.s.phase() == Reconnecting && !c.PreEstablished && c.Leg.State == engine.Up {
+		c.Leg.HangUpUnheard(&r.Run)
+		return r.end(c, mcptt.Notice{})
+	}
 	return r.leave(c, mcptt.Notice{})
+}
+
+// repeatByes says again what the user hung up while off the air, or the other side would stay in the call.
+func (r *run) repeatByes() {
+	for i := range r.s.Closing {
+		r.s.Closing[i].RepeatBye(&r.Run)
+	}
+	r.s.Closing = slices.DeleteFunc(r.s.Closing, func(l engine.Leg) bool { return l.State == engine.Closed })
 }
 
 // refuse answers the INVITE or re-INVITE of a call that rings.
@@ -65,6 +77,7 @@ func (r *run) end(c *call, n mcptt.Notice) error {
 	r.s.Calls = slices.DeleteFunc(r.s.Calls, func(other *call) bool { return other == c })
 	n.Kind = cmp.Or(n.Kind, mcptt.NoticeEnded)
 	r.tell(c, n)
+	r.stopHolding(c)
 	r.releasePriority(c)
 	r.unsubscribe(c)
 	if c.PreEstablished {

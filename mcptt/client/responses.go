@@ -55,6 +55,9 @@ func (r *run) onRefused(c *call, resp *mcptt.Response) error {
 	if resp.Status == mcptt.StatusMultipleChoices && c.Type == mime.Private && c.Plan.ToAlias && isIdentity(user) {
 		return r.redirect(c, user)
 	}
+	if held, err := r.holdIfEarly(c, resp); held || err != nil {
+		return err
+	}
 	r.At(c.clause(), "4xx")
 	return r.fail(c, failure(mcptt.NoticeFailed, resp))
 }

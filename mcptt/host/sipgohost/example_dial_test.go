@@ -13,12 +13,11 @@ import (
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
-// A client on the wire: it logs on, affiliates, joins a chat group's call and logs off.
+// A client on the wire: it logs on, affiliates and joins a chat group's call. The commands need
+// not wait for each other.
 func ExampleDial() {
 	core, stop := trialServer() // or "127.0.0.1:5060", with examples/server -core
 	defer stop()
-
-	const group = "sip:lobby@groups.mcptt.example.org"
 	env := client.Env{
 		Env: config.Sample().Env(), Token: client.FixedToken("sesame-full"), User: "sip:full@mcptt.example.org",
 		Public: "sip:full@ims.mcptt.example.org", ClientID: "urn:uuid:6f1c1a52-3d0e-4a8b-9c57-2b7e0d4f8a31",
@@ -34,25 +33,16 @@ func ExampleDial() {
 		log.Fatal(err)
 	}
 	defer host.Close()
-
-	do := func(command client.Command, until mcptt.NoticeKind) {
-		if _, err := radio.Do(context.Background(), command); err != nil {
+	const lobby = "sip:lobby@groups.mcptt.example.org"
+	for _, c := range []client.Command{client.LogOn{}, client.Affiliate{Groups: []mcptt.GroupID{lobby}}, client.GroupCall{Group: lobby, Type: mime.Chat}} {
+		if _, err := radio.Do(context.Background(), c); err != nil {
 			log.Fatal(err)
 		}
-		for n := <-notices; n.Kind != until; n = <-notices {
-			if n.Status >= 300 || n.Kind == mcptt.NoticeAffiliationRefused {
-				log.Fatal(n)
-			}
-		}
-		fmt.Println(until)
 	}
-	do(client.LogOn{}, mcptt.NoticeLoggedOn)
-	do(client.Affiliate{Groups: []mcptt.GroupID{group}}, mcptt.NoticeAffiliated)
-	do(client.GroupCall{Group: group, Type: mime.Chat}, mcptt.NoticeEstablished)
-	do(client.LogOff{}, mcptt.NoticeLoggedOff)
-	// Output:
-	// logged-on
-	// affiliated
-	// established
-	// logged-off
+	n := <-notices
+	for n.Kind != mcptt.NoticeEstablished && n.Kind != mcptt.NoticeFailed {
+		n = <-notices
+	}
+	fmt.Println(n.Kind, n.Group)
+	// Output: established sip:lobby@groups.mcptt.example.org
 }

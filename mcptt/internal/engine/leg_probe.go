@@ -27,6 +27,22 @@ func (l *Leg) ProbeWithReinvite() { l.Probe = probeWanted }
 // Probing reports whether a probe has yet to be answered.
 func (l *Leg) Probing() bool { return l.Probe != notProbing }
 
+// HangUpUnheard hangs up a leg that is Up while its peer may be out of reach. The leg is Leaving
+// until RepeatBye, or until its session expires.
+func (l *Leg) HangUpUnheard(r *Run) {
+	l.stopWaiting(r)
+	l.releaseMedia(r)
+	l.State, l.Pending, l.Queued = Leaving, nil, nil
+	r.Send(l.ID, &mcptt.Request{Method: mcptt.MethodBye, URI: l.Target})
+}
+
+// RepeatBye closes a leg after HangUpUnheard, and leaves any other alone.
+func (l *Leg) RepeatBye(r *Run) {
+	if l.State == Leaving && l.Wait == "" {
+		l.bye(r)
+	}
+}
+
 // Unreachable reports whether a response says that the request did not get to a user's device,
 // or that the device does not know the dialog. With a warning, a 480 is an MCPTT answer.
 func Unreachable(resp *mcptt.Response) bool {
