@@ -129,6 +129,9 @@ func (f *Focus) onParty(stored *Party, ev mcptt.Event) error {
 		f.onProgress(p, outcome.Response)
 	case engine.ReinviteAnswered:
 		f.carried(p, outcome.Response.Status.Success())
+		if resp := outcome.Response; (engine.Unreachable(resp) || resp.Status/100 == 5) && !p.Changing() { // a 503 is passed on as 500
+			p.Missed = outcome.Request.Body.Info
+		}
 	case engine.Accepted:
 		f.carried(p, true)
 		err = f.onAccepted(p)

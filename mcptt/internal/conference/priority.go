@@ -223,7 +223,25 @@ func (f *Focus) restate(p *Party, turn Turn, was, is mcptt.Priority) {
 	if p.Local.ImplicitFloorRequest() { // our answer accepted one; an offer of ours makes none
 		body.SDP = p.Local.WithoutImplicitRequest()
 	}
+	p.Missed = nil
 	p.Reinvite(f.Run, f.Run.AppendPriority(mcptt.Header{f.AssertedOn(p.ID)}, is), body)
+}
+
+// repeatMissed restates the priority to those of a user's devices that were out of reach when it changed.
+func (f *Focus) repeatMissed(key string) {
+	for _, seated := range f.seatsOf(key) {
+		missed, was := seated.Missed, mcptt.Emergency
+		if missed == nil {
+			continue
+		}
+		if missed.ImminentPeril == mime.False {
+			was = mcptt.ImminentPeril
+		}
+		p, by := f.Party(seated.ID), Cause{user: mcptt.UserID(missed.CallingUser), info: mime.Info{CallingAlias: missed.CallingAlias}}
+		f.restate(p, Turn{by: by}, was, f.Alarms.highest().Priority)
+		f.Put(p)
+		f.noted()
+	}
 }
 
 // ShareAlarms raises at a partner that has just taken the call over what stands in our group.

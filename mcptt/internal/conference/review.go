@@ -146,6 +146,9 @@ func (f *Focus) review(found *facts, invite bool) error {
 	if !invite || !f.Live() {
 		return nil
 	}
+	for _, key := range keys {
+		f.repeatMissed(key)
+	}
 	return f.inviteLate(found, keys)
 }
 

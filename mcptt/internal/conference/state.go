@@ -120,6 +120,8 @@ type Party struct {
 	NoFloor bool `json:"no_floor,omitempty"`
 	// PendingInfo is the body of the INFO that follows the next ACK (warning 149).
 	PendingInfo *mime.Info `json:"owed,omitempty"`
+	// Missed is the last change of priority, if its re-INVITE did not reach the party.
+	Missed *mime.Info `json:"missed,omitempty"`
 
 	// Function is the identity of a peer, and Constituent the group that we invited through it.
 	Function    mcptt.URI     `json:"function,omitempty"`
