@@ -39,6 +39,7 @@ func TestDrainDoesNotWaitForASubscription(t *testing.T) {
 	subscribe.Body.Info = &mime.Info{RequestURI: rawsip.User("auto")}
 	require.Equal(t, "200 SUBSCRIBE", auto.Ask(subscribe).Name)
 	auto.Answer("NOTIFY", 200)
+	assert.InDelta(t, 1, s.metrics(t)["mcptt_subscriptions"], 0)
 	s.signal(syscall.SIGTERM)
 	s.succeeds()
 }

@@ -24,6 +24,7 @@ type options struct {
 	host                           sipgohost.Config
 	tls                            tlsFiles
 	issuer                         issuer
+	remote                         remote
 	operator                       netip.AddrPort
 	drain                          time.Duration
 	level                          slog.Level
@@ -55,6 +56,8 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	f.StringVar(&o.host.Radios.TLSAddr, "core-tls", "", "the same by TLS, at this `ip:port`")
 	listenerFlags(f, "peer-", "other MCPTT servers", "", &o.host.PeerListen)
 	f.Func("peer", "another server's `[identity=][udp:|tcp:|tls:]host:port`; repeat it, and the first that matches is used", o.addPeer)
+	f.Func("remote-group", "`group=identity`: the controlling function, with a store of its own, of a group or of all in @domain; repeatable", o.remote.groups.add)
+	f.Func("remote-user", "`user=identity`: the terminating participating function of a user or of all in @domain; repeatable", o.remote.users.add)
 
 	f.StringVar(&o.tls.cert, "tls-cert", "", "our certificate chain, a PEM `file`")
 	f.StringVar(&o.tls.key, "tls-key", "", "its key, a PEM `file`")
@@ -82,6 +85,8 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 		err = fmt.Errorf("unexpected argument %q", f.Arg(0))
 	case o.pprof && o.metrics == "":
 		err = errors.New("-pprof needs -metrics")
+	case o.remote.unrouted(o.host.Peers) != "":
+		err = fmt.Errorf("no -peer leads to %s", o.remote.unrouted(o.host.Peers))
 	case o.issuer.Issuer != "" && o.tokens != "":
 		err = errors.New("give -issuer or -tokens, not both")
 	case o.issuer.Issuer == "" && o.issuer.Audience+o.issuer.Scope+o.issuer.Claim+o.issuer.KeySet+o.issuer.ca != "":

@@ -52,6 +52,7 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 		return err
 	}
 	env := docs.env()
+	o.remote.addTo(&env)
 	env.Media = mcptt.PassThrough{}
 	if o.issuer.Issuer != "" {
 		if env.Tokens, err = o.issuer.verifier(log); err != nil {

@@ -59,6 +59,7 @@ func (m *metrics) watch(host *sipgohost.Host, server *node.Node) {
 		promauto.With(m.registry).NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(read()) })
 	}
 	gauge("mcptt_calls", "Calls whose timers this server runs, once for each role.", func() int { return server.Stats().Calls })
+	gauge("mcptt_subscriptions", "Subscriptions to affiliations, aliases and settings whose timers this server runs.", func() int { return server.Stats().Subscriptions })
 	gauge("mcptt_unanswered_invites", "First INVITEs without a final response.", func() int { return server.Stats().Unanswered })
 	gauge("mcptt_backlog", "Messages that wait for the store to come back.", func() int { return server.Stats().Backlog })
 	gauge("mcptt_transactions", "SIP transactions, each with its timers.", func() int { return host.Stats().Transactions })
