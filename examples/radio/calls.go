@@ -51,6 +51,14 @@ func (r *radio) emergency(args []string) error {
 	case len(args) == 0:
 		return errors.New("you are in no call: name a group or a user")
 	}
+	// A client has one call with a group, so one that has yet to connect must give way.
+	if leg, err := r.pick(nil, func(c client.CallInfo) bool {
+		return target.id.Equal(mcptt.URI(c.Group)) && (c.Priority != mcptt.Emergency || !c.Outgoing)
+	}); err == nil {
+		if err := r.do(client.HangUp{Leg: leg}); err != nil {
+			return err
+		}
+	}
 	return r.place(target, mcptt.Emergency)
 }
 

@@ -40,8 +40,8 @@ func commands() []command {
 		{"unassign USER GROUP...", "de-affiliate another user", (*radio).unassign},
 		{"status", "show the log-on, groups, aliases and calls", (*radio).status},
 		{"names", "list the names that stand for URIs", (*radio).listNames},
-		{"logoff", "go off the air", func(r *radio, _ []string) error { return r.do(client.LogOff{}) }},
-		{"logon", "come back", func(r *radio, _ []string) error { return r.do(r.logOn) }},
+		{"logoff", "go off the air", (*radio).logOff},
+		{"logon", "come back", func(r *radio, _ []string) error { return r.backOn() }},
 		{"help", "show this list", (*radio).help},
 		{"quit", "log off and exit", (*radio).quit},
 	}
@@ -77,6 +77,11 @@ func (r *radio) execute(line string) {
 	default:
 		err = c.run(r, words[1:])
 	}
+	r.report(err)
+}
+
+// report shows why a command was not carried out, if it was not.
+func (r *radio) report(err error) {
 	if err != nil {
 		reason := strings.TrimPrefix(err.Error(), client.ErrCommand.Error()+": ")
 		r.show(event{Event: "failed", What: "command", Reason: reason}, warning, printable(reason))
@@ -152,7 +157,7 @@ func (r *radio) status([]string) error {
 }
 
 func (r *radio) quit([]string) error {
-	r.quitting = true
+	r.quitting, r.duty = true, duty{}
 	if phase := r.client.State().LogOnPhase(); phase == client.NotLoggedOn || phase == client.LoggingOff {
 		return nil
 	}

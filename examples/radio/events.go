@@ -144,6 +144,9 @@ func (r *radio) describe(n mcptt.Notice) string {
 	case mcptt.NoticeRinging:
 		return `ringing: type "answer" or "hangup"`
 	case mcptt.NoticeProgress:
+		if n.Reason != "" {
+			return "held"
+		}
 		return "waiting for an answer"
 	case mcptt.NoticeRedirected:
 		return "that is " + peer

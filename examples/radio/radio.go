@@ -29,6 +29,7 @@ type radio struct {
 	client  *node.Client
 	inbox   inbox
 	log     *slog.Logger
+	duty    duty
 
 	// heard says that the first attempt to log on has an outcome, and served that one has succeeded.
 	heard, served, quitting bool
@@ -133,6 +134,8 @@ func (r *radio) serve(ctx context.Context) error {
 		case <-r.inbox.ready:
 		case <-tooLate:
 			return nil
+		case <-r.duty.retry:
+			r.report(r.backOn())
 		case <-signalled:
 			r.execute("quit")
 		case line, more := <-lines:
@@ -149,6 +152,7 @@ func (r *radio) showResults() error {
 		r.log.Info("decided", slog.Any("", result.Decision))
 		for _, n := range result.Decision.Notices {
 			r.showNotice(n)
+			r.duty.note(n)
 			switch n.Kind {
 			case mcptt.NoticeLoggedOn:
 				r.heard, r.served = true, true
@@ -158,6 +162,7 @@ func (r *radio) showResults() error {
 				if !r.served {
 					return errors.New("the log-on was refused")
 				}
+				r.showNotice(mcptt.Notice{Kind: mcptt.NoticeReconnecting, Retry: r.duty.planRetry()})
 			}
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -109,6 +110,8 @@ type cable struct {
 	addr  string
 	mu    sync.Mutex
 	conns []net.Conn
+	// down turns new connections away.
+	down atomic.Bool
 }
 
 func newCable(t *testing.T, to string) *cable {
@@ -122,6 +125,10 @@ func newCable(t *testing.T, to string) *cable {
 	}
 	go func() {
 		for near, err := l.Accept(); err == nil; near, err = l.Accept() {
+			if c.down.Load() {
+				_ = near.Close()
+				continue
+			}
 			far, err := net.Dial("tcp", to)
 			if err != nil {
 				_ = near.Close()

@@ -118,13 +118,14 @@ func TestBackAfterARestartedServer(t *testing.T) {
 	talks(a, b, patrol)
 }
 
-// The radios' connections outlive this restart, so it shows only at their next renewal.
+// The radios renew only after five minutes, so Kamailio must tell them.
 func TestBackAfterARestartedServerBehindKamailio(t *testing.T) {
 	t.Parallel()
 	radios, flags := behindKamailio(t)
 	kill := startServer(t, flags...)
-	a := onPatrol(t, "full", radios, append(password("full"), "-lifetime", "8s")...)
-	b := onPatrol(t, "auto", radios, append(password("auto"), "-lifetime", "8s")...)
+	a := onPatrol(t, "full", radios, password("full")...)
+	b := onPatrol(t, "auto", radios, password("auto")...)
+	talks(a, b, patrol) // by now no request of the log-on is under way
 	kill()
 	startServer(t, flags...)
 	a.shows(event{Event: "affiliated", Group: patrol})
