@@ -14,7 +14,7 @@ import (
 type Change struct {
 	// Users have another profile, log-on, setting or functional alias.
 	Users []UserID
-	// Groups have another document. With a constituent, name its temporary groups too.
+	// Groups have another document. With a constituent, name its temporary groups too, as config.Live does.
 	Groups []GroupID
 	// Affiliations have been made, renewed or ended.
 	Affiliations []Affiliation
