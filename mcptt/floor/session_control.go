@@ -1,6 +1,7 @@
 package floor
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -11,12 +12,20 @@ import (
 var (
 	callTypes    = map[mcptt.SessionType]CallType{mime.Private: PrivateCall, mime.Prearranged: PrearrangedCall, mime.Chat: ChatCall}
 	sessionTypes = map[CallType]mcptt.SessionType{PrivateCall: mime.Private, PrearrangedCall: mime.Prearranged, ChatCall: mime.Chat}
+
+	releaseReasons = []mime.ReleaseReason{
+		mime.NotSelected, mime.KeyAuthenticationFailed, mime.PrivateCallExpiry, mime.AdministratorAction, mime.CallForListenedTo, mime.CallByListenedTo,
+	}
 )
 
 // sessionMessageOf puts a ControlConnect or ControlDisconnect on the wire, which has no field for
 // a status. A refusal is a Disconnect without an identity, and by our choice with the warning.
+// Without a warning, that field has the release reason, which is our choice too.
 func sessionMessageOf(c mcptt.Control) *SessionMessage {
 	m := &SessionMessage{Type: Disconnect, AckRequired: true, Call: Some(CallIdentity{callTypes[c.Type], c.Session})}
+	if slices.Contains(releaseReasons, c.Release) {
+		m.Warning = string(c.Release)
+	}
 	if c.Warning != 0 {
 		m.Warning = c.Warning.String()
 	}
@@ -37,6 +46,9 @@ func controlOf(m *SessionMessage) mcptt.Control {
 		c.Warning = mcptt.Warning(number)
 	}
 	if m.Type == Disconnect {
+		if reason := mime.ReleaseReason(m.Warning); slices.Contains(releaseReasons, reason) {
+			c.Release = reason
+		}
 		switch c.Kind = mcptt.ControlDisconnect; {
 		case m.Cause == Some(CalleeBusy):
 			c.Status = mcptt.StatusBusyHere

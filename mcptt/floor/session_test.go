@@ -122,6 +122,7 @@ func TestControlsCrossTheWire(t *testing.T) {
 		{Kind: mcptt.ControlConnect, Session: callA, Type: mime.Chat, Group: "sip:g@x", AnswerState: mcptt.Confirmed},
 		{Kind: mcptt.ControlConnect, Session: callA, Type: mime.Prearranged, AnswerState: mcptt.Unconfirmed, Warning: 111},
 		{Kind: mcptt.ControlDisconnect, Session: callA},
+		{Kind: mcptt.ControlDisconnect, Session: callA, Release: mime.AdministratorAction},
 		{Kind: mcptt.ControlDisconnect, Status: mcptt.StatusBusyHere},
 	} {
 		assert.Equal(t, c, across(c))

@@ -137,6 +137,8 @@ func (l *leg) findPeer(r *route, remote *mime.SDP) (err error) {
 	case twin == nil:
 	case twin != l && l.betweenServers() && twin.betweenServers():
 		r.twin, r.speechTo, r.floorTo = twin, netip.AddrPort{}, netip.AddrPort{}
+	case l.own == mcptt.MediaClient: // a server that passes addresses through has no media for us
+		r.speechTo, r.floorTo = netip.AddrPort{}, netip.AddrPort{}
 	default:
 		return errors.New("its peer's SDP names a port of our own")
 	}

@@ -79,7 +79,7 @@ func run(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Rol
 		}
 	}
 	if err == nil && f.Live() {
-		err = f.tellMedia(&s, engine.LegOf(ev))
+		err = f.tellMedia(&s, ev)
 	}
 	if err == nil {
 		err = f.leaveUnattended()

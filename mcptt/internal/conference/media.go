@@ -131,41 +131,44 @@ func (f *Focus) reportSpeaker(p *Party, info *mcptt.Request) {
 	}
 }
 
-// tellMedia connects again each leg whose terms an event on a leg has changed. It walks the call
+// tellMedia connects again each leg whose terms an event has changed. It walks the call
 // only if something has changed for all, so that one answer does not cost the size of the call.
-func (f *Focus) tellMedia(before *State, leg mcptt.LegID) error {
+func (f *Focus) tellMedia(before *State, ev mcptt.Event) error {
 	alone := f.Floor.Alone
 	if f.Present > 1 {
 		f.Floor.Alone = 0
 	}
-	for _, leg := range [...]mcptt.LegID{leg, alone} {
+	behind := f.Floor.Behind
+	for _, leg := range [...]mcptt.LegID{ev.Leg, alone} {
 		if p, ok := f.Parties.Get(leg); ok && p.Outdated(f.Run) {
-			if err := f.connectAgain(leg); err != nil {
+			if err := f.connectAgain(leg); err != nil && ev.Request != nil && leg == ev.Leg && !behind {
 				return err
 			}
 		}
 	}
 	was, now := before.commonTerms(), f.commonTerms()
-	all := before.Live() && (was.Role != now.Role || was.Kind != now.Kind) || f.Floor.Behind
+	all := before.Live() && (was.Role != now.Role || was.Kind != now.Kind) || behind && ev.Timer.Name == timerReview
 	if !all && was.Priority == now.Priority && slices.Equal(before.Alarms, f.Alarms) {
 		return nil
 	}
-	f.Floor.Behind = false
+	f.Floor.Behind = f.Floor.Behind && !all
 	for leg, p := range f.Parties.All() {
-		// One member's failure must not cost the others their emergency.
-		if (all && p.Connected && p.Remote != nil || p.Outdated(f.Run)) && f.connectAgain(leg) != nil {
-			f.Floor.Behind = true
-			f.reviewSoon()
+		if all && p.Connected && p.Remote != nil || p.Outdated(f.Run) {
+			_ = f.connectAgain(leg) // one member's failure must not cost the others their emergency
 		}
 	}
 	return nil
 }
 
+// connectAgain leaves a leg that fails as it was, for the next review to try again.
 func (f *Focus) connectAgain(leg mcptt.LegID) error {
 	p := f.Party(leg)
 	err := p.Connect(f.Run)
 	if err == nil {
 		f.Put(p)
+	} else {
+		f.Floor.Behind = true
+		f.reviewSoon()
 	}
 	return err
 }
