@@ -25,8 +25,8 @@ func lanes(trace mcptttest.Trace) []string {
 	if len(names) == 0 {
 		return nil
 	}
-	servers := []string{"originating", "controlling", "non-controlling", "terminating",
-		"partner non-controlling", "partner controlling", "partner originating", "partner terminating"}
+	servers := []string{"originating", "controlling", "non-controlling", "terminating", "media",
+		"partner media", "partner non-controlling", "partner controlling", "partner originating", "partner terminating"}
 	rank := func(name string) uint { return uint(slices.Index(servers, name)) } // users last
 	slices.SortStableFunc(names[1:], func(a, b string) int { return cmp.Compare(rank(a), rank(b)) })
 	return names
@@ -78,7 +78,7 @@ func drawArrow(row []byte, from, to int, label string) {
 		row[from] = '@' // from one role to itself
 		return
 	}
-	label = strings.TrimPrefix(label, "media ")
+	label = strings.NewReplacer("media ", "", "Floor ", "", "Queue ", "").Replace(label)
 	label = label[:min(len(label), right-left-1)]
 	copy(row[left:], strings.Repeat("-", right-left))
 	start := left + (right-left-len(label))/2

@@ -17,7 +17,7 @@ type scenario struct {
 	script      func(*stage)
 }
 
-var scenarios = slices.Concat(privateScenarios, specialScenarios, emergencyScenarios, sessionScenarios, keyScenarios, groupScenarios, partnerScenarios, userScenarios)
+var scenarios = slices.Concat(privateScenarios, specialScenarios, emergencyScenarios, sessionScenarios, keyScenarios, groupScenarios, partnerScenarios, floorScenarios, userScenarios)
 
 // performance is a scenario that has been played.
 type performance struct {
@@ -41,6 +41,8 @@ func (s scenario) play() (performance, error) {
 type stage struct {
 	*mcptttest.System
 	partners []*mcptttest.System
+	// speech gives the network floor control and speech.
+	speech   bool
 	started  *mcptttest.Network
 	findings []string
 	err      error
@@ -48,7 +50,11 @@ type stage struct {
 
 // network starts on first use, so that a script can change the Env before.
 func (st *stage) network() *mcptttest.Network {
-	if st.started == nil {
+	switch {
+	case st.started != nil:
+	case st.speech:
+		st.started = mcptttest.NewSpeechNetwork(st.System, st.partners...)
+	default:
 		st.started = mcptttest.NewNetwork(st.System, st.partners...)
 	}
 	return st.started

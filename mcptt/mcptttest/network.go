@@ -34,6 +34,9 @@ type Network struct {
 	// lanes names those ends, for a message that reaches no role since its call is over.
 	lanes map[mcptt.SIPCallID][2]string
 
+	// air is nil unless the network carries speech.
+	air *air
+
 	queue, held    []*Hop
 	awaited        []awaited
 	trace          Trace
@@ -49,6 +52,7 @@ type party struct {
 		NextTick() (time.Time, bool)
 	}
 	phone  *Phone
+	plane  *plane
 	system *System
 	// prefix tells the roles of a partner from those of the first system.
 	prefix string
@@ -64,8 +68,12 @@ type server struct {
 // NewNetwork starts a node with all roles for each system. Set their Envs up before; users,
 // profiles and groups may change at any time. The systems must share a clock: see [System.AddPartner].
 func NewNetwork(system *System, partners ...*System) *Network {
+	return newNetwork(nil, system, partners)
+}
+
+func newNetwork(air *air, system *System, partners []*System) *Network {
 	n := &Network{
-		clock: system.Clock, start: system.Clock.Now(),
+		air: air, clock: system.Clock, start: system.Clock.Now(),
 		reached: map[string]*Phone{}, parties: map[mcptt.SIPCallID][2]*party{}, lanes: map[mcptt.SIPCallID][2]string{},
 	}
 	for i, s := range append([]*System{system}, partners...) {
@@ -74,6 +82,7 @@ func NewNetwork(system *System, partners ...*System) *Network {
 			at.prefix = "partner "
 		}
 		env := *s.Env
+		at.plane = n.newPlane(s.Media, &env)
 		if env.Tokens == nil {
 			env.Tokens = Tokens{}
 		}
@@ -150,6 +159,9 @@ func (n *Network) Advance(d time.Duration) {
 			return
 		}
 		n.clock.Advance(max(at.Sub(n.clock.Now()), 0))
+		if next.plane != nil {
+			next.plane.Tick()
+		}
 		results, err := next.receiver.Tick(context.Background())
 		n.fail(err)
 		for _, result := range results {
@@ -165,6 +177,12 @@ func (n *Network) Advance(d time.Duration) {
 func (n *Network) nextTick() (first *party, at time.Time) {
 	consider := func(p *party) {
 		if next, due := p.receiver.NextTick(); due && (first == nil || next.Before(at)) {
+			first, at = p, next
+		}
+		if p.plane == nil {
+			return
+		}
+		if next := p.plane.Deadline(); !next.IsZero() && (first == nil || next.Before(at)) {
 			first, at = p, next
 		}
 	}
@@ -224,6 +242,10 @@ func (n *Network) carryOut(from *party, lane string, result node.Result) {
 		n.note(Entry{From: lane, Notice: &notice})
 	}
 	for _, out := range result.Send {
+		if out.Control != nil && from.plane != nil {
+			_ = from.plane.Signal(*out.Control) // its leg may have closed in the same decision
+			continue
+		}
 		if out.Control != nil && out.Control.Kind == mcptt.ControlSpeaker {
 			continue // it is for the sender's own plane
 		}
@@ -292,11 +314,14 @@ func (s *System) serves(uri mcptt.URI) bool {
 const maxHops = 1_000_000
 
 func (n *Network) settle() {
-	for hops := 0; len(n.queue) > 0; hops++ {
+	for hops := 0; len(n.queue) > 0 || n.stirMedia(); hops++ {
 		if hops == maxHops {
 			n.queue = nil
 			n.fail(errors.New("mcptttest: messages keep coming"))
 			return
+		}
+		if len(n.queue) == 0 {
+			continue
 		}
 		hop := n.queue[0]
 		n.queue = n.queue[1:]
@@ -315,6 +340,9 @@ func (n *Network) deliver(hop *Hop) {
 	if hop.to.observed = nil; hop.Control != nil {
 		result, err = n.deliverControl(hop)
 	} else if entry.Message, err = mcptt.Parse(hop.Message.AppendTo(nil)); err == nil {
+		if _, body := content(entry.Message); body.SDP != nil && hop.to.phone != nil {
+			hop.to.phone.server = body.SDP.Endpoint()
+		}
 		result, err = hop.to.receive(entry.Message, hop.side())
 	}
 	if err != nil {

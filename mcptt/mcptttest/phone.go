@@ -8,7 +8,10 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
+	"github.com/mcptt-go/engines/mcptt/floor"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
+	"github.com/mcptt-go/engines/mcptt/media"
+	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -17,12 +20,19 @@ type Phone struct {
 	// Notices are all that its user has been shown, oldest first.
 	Notices []mcptt.Notice
 	Media   *Media
+	// On a network with speech, Floor is what the user was told of the floor, and Heard what was
+	// played to them. Packets counts the speech that was sent to the phone, played or not.
+	Floor   []floor.Notice
+	Heard   []media.Frame
+	Packets int
 
 	party
 	name    string
 	user    *User
 	client  *node.Client
 	network *Network
+	// server is the endpoint in the last SDP that the phone got.
+	server mime.Endpoint
 }
 
 // Phone returns a user's client. It is made on first use, or when the user is first called,
@@ -45,6 +55,7 @@ func (n *Network) Phone(u *User, configure ...func(*client.Env)) *Phone {
 		},
 		User: u.ID, Public: u.Public, ClientID: u.ClientID, AnswerMode: settings.AnswerMode,
 	}
+	plane := n.newPlane(p.Media, &env.Env)
 	for _, change := range configure {
 		change(&env)
 	}
@@ -55,7 +66,7 @@ func (n *Network) Phone(u *User, configure ...func(*client.Env)) *Phone {
 	if p.client, err = node.NewClient(node.ClientConfig{Env: env}); err != nil {
 		panic("mcptttest: " + err.Error()) // only configure can cause this, by taking Media away
 	}
-	p.party = party{receiver: p.client, phone: p, system: s}
+	p.party = party{receiver: p.client, phone: p, plane: plane, system: s}
 	n.phones, n.reached[u.Public.Key()] = append(n.phones, p), p
 	return p
 }

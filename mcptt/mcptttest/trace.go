@@ -6,13 +6,14 @@ import (
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/floor"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
 // Trace is what happened on a Network, in order.
 type Trace []Entry
 
-// Entry is a Message or Control that crossed from From to To, a Notice to the user From, or a
+// Entry is a Message, Control or Packet that crossed from From to To, a Notice to the user From, or a
 // Note of a command or timer there.
 type Entry struct {
 	// At is the time since the network began.
@@ -21,6 +22,7 @@ type Entry struct {
 
 	Message mcptt.Message
 	Control *mcptt.Control
+	Packet  floor.Packet
 	// Cause is the decision that sent the Message or Control.
 	Cause  mcptt.Decision
 	Notice *mcptt.Notice
@@ -57,7 +59,7 @@ func (e Entry) Summary() string {
 	switch {
 	case e.Notice != nil:
 		return e.Notice.String()
-	case e.Message == nil && e.Control == nil:
+	case e.Message == nil && e.Control == nil && e.Packet == nil:
 		return e.Note
 	}
 	if details := e.details(); len(details) > 0 {
@@ -98,6 +100,9 @@ func (e Entry) label() string {
 		}
 		return fmt.Sprintf("%d %s", m.Status, m.Method)
 	}
+	if e.Packet != nil {
+		return fmt.Sprint(e.Packet)
+	}
 	if e.Control == nil {
 		return "a message"
 	}
@@ -128,6 +133,9 @@ func (w *words) flag(name string, f mime.Flag) {
 }
 
 func (e Entry) details() words {
+	if e.Packet != nil {
+		return packetDetails(e.Packet)
+	}
 	var w words
 	if c := e.Control; c != nil {
 		w.add(c.Reply != "", "%s", c.Reply)
