@@ -19,11 +19,14 @@ func (r *radio) call(args []string) error {
 }
 
 func (r *radio) place(target contact, priority mcptt.Priority) error {
+	state := r.client.State()
+	session, _ := state.Session()
+	idle := session != "" && !slices.ContainsFunc(state.Calls(), func(c client.CallInfo) bool { return c.PreEstablished })
 	switch target.kind {
 	case aUser:
-		return r.do(client.PrivateCall{To: mcptt.UserID(target.id), Emergency: priority == mcptt.Emergency})
+		return r.do(client.PrivateCall{To: mcptt.UserID(target.id), Emergency: priority == mcptt.Emergency, PreEstablished: idle})
 	case anAlias:
-		return r.do(client.PrivateCall{ToAlias: mcptt.AliasID(target.id), Emergency: priority == mcptt.Emergency})
+		return r.do(client.PrivateCall{ToAlias: mcptt.AliasID(target.id), Emergency: priority == mcptt.Emergency, PreEstablished: idle})
 	}
 	call := client.GroupCall{Group: mcptt.GroupID(target.id), Priority: priority}
 	if target.chat {

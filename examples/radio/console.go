@@ -82,6 +82,9 @@ func (c *console) read(next func() (string, error)) {
 	defer close(c.lines)
 	for {
 		line, err := next()
+		if line == "" && err != nil && !errors.Is(err, term.ErrPasteIndicator) {
+			return
+		}
 		select {
 		case c.lines <- line:
 		case <-c.closed:

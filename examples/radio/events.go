@@ -30,6 +30,8 @@ type event struct {
 	Status    int     `json:"status,omitempty"`
 	Warning   int     `json:"warning,omitempty"`
 	Reason    string  `json:"reason,omitempty"`
+	// Position is a place in the queue for the floor.
+	Position uint8 `json:"position,omitempty"`
 	// Retry is in seconds.
 	Retry float64 `json:"retry,omitempty"`
 	// Text is the event in words.

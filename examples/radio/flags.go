@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net/netip"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -24,6 +26,10 @@ type options struct {
 	answerMode                    mcptt.AnswerMode
 	logOn                         client.LogOn
 	affiliate                     []string
+	media                         netip.Addr
+	record, microphone            string
+	priority                      uint8
+	octetAlign, session           bool
 	json, trace                   bool
 }
 
@@ -58,6 +64,17 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	})
 	f.Func("log-on", "the `request` that carries the token: register (the default) or publish", oneOf(logOnMethods, &o.logOn.Method))
 	f.DurationVar(&o.logOn.Lifetime, "lifetime", 10*time.Minute, "how long to register for; the log-on is renewed at half of that")
+
+	f.StringVar(&o.record, "record", "", "write what the radio hears to this AMR-WB `file` or named pipe")
+	f.StringVar(&o.microphone, "microphone", "", "a named pipe or `file` of AMR-WB, which is sent between push and release")
+	f.TextVar(&o.media, "media", netip.Addr{}, "our `ip` address for speech (default: the one that reaches the server)")
+	f.Func("priority", "the floor `priority` to ask for, 0 to 255; the server allows no more than the group document", func(s string) error {
+		priority, err := strconv.ParseUint(s, 10, 8)
+		o.priority = uint8(priority)
+		return err
+	})
+	f.BoolVar(&o.octetAlign, "octet-align", false, "offer AMR-WB in the octet-aligned packing")
+	f.BoolVar(&o.session, "session", false, "keep a pre-established session, over which calls start sooner")
 
 	f.BoolVar(&o.json, "json", false, "print each event as one line of JSON")
 	f.BoolVar(&o.trace, "trace", false, "log each decision, with its clause and step, to standard error")

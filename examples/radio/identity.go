@@ -19,9 +19,6 @@ import (
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
-// silence is the radio's media plane: it offers the discard port, and sends nothing.
-var silence = mcptt.FixedMedia{At: mime.Endpoint{Host: "127.0.0.1", SpeechPort: 9, FloorPort: 9}}
-
 func (o *options) deployment() (*config.Deployment, error) {
 	if o.config == "" {
 		return config.Sample(), nil
@@ -40,7 +37,7 @@ func (o *options) clientConfig(book *phoneBook) (node.ClientConfig, error) {
 		return node.ClientConfig{}, fmt.Errorf("-user: %w", err)
 	}
 	env := client.Env{Env: book.deployment.Env(), User: mcptt.UserID(user.id), AnswerMode: o.answerMode}
-	env.Host, env.Media = "radio", silence
+	env.Host, env.OctetAlign, env.FloorPriority = "radio", o.octetAlign, highestPriority
 	env.Public = cmp.Or(mcptt.PublicID(o.public), publicIdentity(book.deployment, env.User))
 	// The same ID after a restart lets the server clear away what the earlier run has left.
 	env.ClientID = mcptt.ClientID(cmp.Or(o.clientID, uuid.NewSHA1(uuid.NameSpaceURL, []byte(env.Public)).URN()))

@@ -58,6 +58,7 @@ func operate(ctx context.Context, o *options, in io.Reader, out, errOut io.Write
 	if err := r.switchOn(config); err != nil {
 		return err
 	}
+	defer r.stopVoice()
 	defer r.host.Close()
 	return r.serve(ctx)
 }

@@ -27,6 +27,7 @@ type radio struct {
 	console *console
 	host    *sipgohost.Host
 	client  *node.Client
+	voice   voice
 	inbox   inbox
 	log     *slog.Logger
 	duty    duty
@@ -35,28 +36,28 @@ type radio struct {
 	heard, served, quitting bool
 }
 
-// inbox takes the client's results, since Observe must not wait for a slow terminal.
+// inbox takes work for serve's goroutine, since neither Observe nor speech may wait for a slow terminal.
 type inbox struct {
-	mu      sync.Mutex
-	results []node.Result
-	ready   chan struct{}
+	mu    sync.Mutex
+	work  []func() error
+	ready chan struct{}
 }
 
-func (b *inbox) put(r node.Result) {
+func (b *inbox) put(do func() error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.results = append(b.results, r)
+	b.work = append(b.work, do)
 	select {
 	case b.ready <- struct{}{}:
 	default:
 	}
 }
 
-func (b *inbox) take() (results []node.Result) {
+func (b *inbox) take() (work []func() error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	results, b.results = b.results, nil
-	return results
+	work, b.work = b.work, nil
+	return work
 }
 
 func (r *radio) switchOn(config node.ClientConfig) error {
@@ -67,8 +68,14 @@ func (r *radio) switchOn(config node.ClientConfig) error {
 	if r.log = slog.New(slog.DiscardHandler); r.trace {
 		r.log = slog.New(slog.NewTextHandler(r.console.errOut, nil))
 	}
-	r.inbox.ready, config.Observe = make(chan struct{}, 1), r.inbox.put
-	if r.host, r.client, err = r.connect(config); err != nil {
+	r.inbox.ready = make(chan struct{}, 1)
+	config.Observe = func(result node.Result) { r.inbox.put(func() error { return r.showResult(result) }) }
+	if err := r.startVoice(&config); err != nil {
+		return err
+	}
+	r.host, r.client, err = r.connect(config)
+	if r.voice.ready.Done(); err != nil {
+		r.stopVoice()
 		return err
 	}
 	if err = r.do(r.logOn); err == nil && len(groups) > 0 {
@@ -76,6 +83,7 @@ func (r *radio) switchOn(config node.ClientConfig) error {
 	}
 	if err != nil {
 		r.host.Close()
+		r.stopVoice()
 	}
 	return err
 }
@@ -86,7 +94,7 @@ func (r *radio) connect(config node.ClientConfig) (*sipgohost.Host, *node.Client
 		return nil, nil, err
 	}
 	if r.listen == "" {
-		return sipgohost.Dial(sipgohost.Uplink{Core: r.server, TLS: tlsConfig, Logger: r.log}, config)
+		return sipgohost.Dial(sipgohost.Uplink{Core: r.server, TLS: tlsConfig, Control: r.signal, Logger: r.log}, config)
 	}
 	core, err := sipgohost.ParseHop(r.server)
 	if err != nil {
@@ -100,7 +108,7 @@ func (r *radio) connect(config node.ClientConfig) (*sipgohost.Host, *node.Client
 	}
 	ip := core.Addr.Addr()
 	listener := sipgohost.Listener{Addr: r.listen, Trusted: []netip.Prefix{netip.PrefixFrom(ip, ip.BitLen())}}
-	return sipgohost.NewClient(sipgohost.Config{Listen: listener, NextHop: core, Logger: r.log}, config)
+	return sipgohost.NewClient(sipgohost.Config{Listen: listener, NextHop: core, Control: r.signal, Logger: r.log}, config)
 }
 
 func (r *radio) do(command client.Command) error {
@@ -129,6 +137,8 @@ func (r *radio) serve(ctx context.Context) error {
 			lines, signalled = nil, nil
 		case !r.heard && !r.console.interactive():
 			lines = nil // a script's first command must not overtake the log-on
+		case r.voice.burst != nil && r.voice.burst.file != "" && !r.console.interactive():
+			lines = nil // nor its next one cut a file short
 		}
 		select {
 		case <-r.inbox.ready:
@@ -141,6 +151,8 @@ func (r *radio) serve(ctx context.Context) error {
 		case line, more := <-lines:
 			if !more {
 				line = "quit"
+			} else if line == "" && r.console.interactive() {
+				r.pushOrRelease()
 			}
 			r.execute(line)
 		}
@@ -148,24 +160,35 @@ func (r *radio) serve(ctx context.Context) error {
 }
 
 func (r *radio) showResults() error {
-	for _, result := range r.inbox.take() {
-		r.log.Info("decided", slog.Any("", result.Decision))
-		for _, n := range result.Decision.Notices {
-			r.showNotice(n)
-			r.duty.note(n)
-			switch n.Kind {
-			case mcptt.NoticeLoggedOn:
-				r.heard, r.served = true, true
-			case mcptt.NoticeReconnecting:
-				r.heard = true
-			case mcptt.NoticeLogOnFailed:
-				if !r.served {
-					return errors.New("the log-on was refused")
-				}
-				r.showNotice(mcptt.Notice{Kind: mcptt.NoticeReconnecting, Retry: r.duty.planRetry()})
-			}
+	for _, do := range r.inbox.take() {
+		if err := do(); err != nil {
+			return err
 		}
 	}
+	return nil
+}
+
+func (r *radio) showResult(result node.Result) error {
+	r.log.Info("decided", slog.Any("", result.Decision))
+	for _, n := range result.Decision.Notices {
+		r.showNotice(n)
+		r.duty.note(n)
+		switch n.Kind {
+		case mcptt.NoticeLoggedOn:
+			r.heard, r.served = true, true
+			if _, open := r.client.State().Session(); r.session && open == 0 {
+				_ = r.do(client.OpenSession{}) // without it, calls go on demand
+			}
+		case mcptt.NoticeReconnecting:
+			r.heard = true
+		case mcptt.NoticeLogOnFailed:
+			if !r.served {
+				return errors.New("the log-on was refused")
+			}
+			r.showNotice(mcptt.Notice{Kind: mcptt.NoticeReconnecting, Retry: r.duty.planRetry()})
+		}
+	}
+	r.askForFloor()
 	return nil
 }
 
@@ -182,6 +205,9 @@ func (r *radio) prompt() string {
 	}
 	for _, c := range state.Calls() {
 		words = append(words, "["+r.party(c.Group, c.Peer, "")+"]")
+	}
+	if b := r.voice.burst; b != nil && b.granted {
+		words = append(words, "TALKING")
 	}
 	return strings.Join(words, " ") + "> "
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/host/oidc"
 	"github.com/mcptt-go/engines/mcptt/host/sipgohost"
+	"github.com/mcptt-go/engines/mcptt/host/udpmedia"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -22,6 +23,7 @@ type options struct {
 	pprof                          bool
 	roles                          []node.Role
 	host                           sipgohost.Config
+	media                          udpmedia.Config
 	tls                            tlsFiles
 	issuer                         issuer
 	remote                         remote
@@ -59,6 +61,8 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	f.Func("remote-group", "`group=identity`: the controlling function, with a store of its own, of a group or of all in @domain; repeatable", o.remote.groups.add)
 	f.Func("remote-user", "`user=identity`: the terminating participating function of a user or of all in @domain; repeatable", o.remote.users.add)
 
+	mediaFlags(f, &o.media)
+
 	f.StringVar(&o.tls.cert, "tls-cert", "", "our certificate chain, a PEM `file`")
 	f.StringVar(&o.tls.key, "tls-key", "", "its key, a PEM `file`")
 	f.StringVar(&o.tls.ca, "tls-ca", "", "a PEM `file` of authorities; everybody on TLS must then show a certificate from one")
@@ -83,6 +87,8 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	switch {
 	case f.NArg() > 0:
 		err = fmt.Errorf("unexpected argument %q", f.Arg(0))
+	case !o.media.Host.IsValid() && givenAny(f, "media-ports", "media-bind", "media-kept"):
+		err = errors.New("-media-ports, -media-bind and -media-kept need -media")
 	case o.pprof && o.metrics == "":
 		err = errors.New("-pprof needs -metrics")
 	case o.remote.unrouted(o.host.Peers) != "":

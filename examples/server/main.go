@@ -1,5 +1,5 @@
-// Command server is an MCPTT server on UDP, TCP and TLS. Its media plane passes addresses
-// through: it carries no audio and controls no floor. docs/server.md is its manual.
+// Command server is an MCPTT server on UDP, TCP and TLS. With -media it carries speech and
+// controls the floor. docs/server.md is its manual.
 package main
 
 import (
@@ -53,7 +53,11 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	}
 	env := docs.env()
 	o.remote.addTo(&env)
-	env.Media = mcptt.PassThrough{}
+	plane, err := startMedia(o, &env, log)
+	if err != nil {
+		return err
+	}
+	defer plane.close()
 	if o.issuer.Issuer != "" {
 		if env.Tokens, err = o.issuer.verifier(log); err != nil {
 			return err
@@ -73,10 +77,7 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	}
 
 	m := newMetrics()
-	o.host.Logger = log
-	o.host.Control = func(out node.Outbound) {
-		log.Warn("no media plane carries this to the client", "control", out.Control.Kind)
-	}
+	o.host.Logger, o.host.Control = log, plane.signal
 	host, server, err := sipgohost.NewServer(o.host, node.Config{
 		Env: env, Store: store, Roles: o.roles,
 		Observe: func(r node.Result) {
@@ -89,7 +90,9 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	}
 	defer host.Close()
 
+	plane.server.Store(server)
 	m.watch(host, server)
+	m.watchMedia(plane)
 	listening := addresses(host)
 	if o.operator.IsValid() {
 		addr, closeOperator, err := serveHTTP("-operator", o.operator.String(), operator{server, log}.handler())
@@ -107,7 +110,6 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 		defer closeMetrics()
 		listening = append(listening, "metrics", addr)
 	}
-	log.Warn("this server carries no audio and controls no floor: its media plane passes addresses through")
 	if env.Tokens == nil {
 		log.Info("without -issuer or -tokens nobody can be authorised: only the deployment's own bindings count")
 	}

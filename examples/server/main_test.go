@@ -105,6 +105,16 @@ func TestWithoutTokensNobodyIsAuthorised(t *testing.T) {
 	assert.EqualValues(t, 403, c.ask(c.server(), c.Publish("offline", "sesame", mcptt.AnswerAuto)).Status)
 }
 
+func TestRunningOutOfMediaPortsIsAClearRefusal(t *testing.T) {
+	t.Parallel()
+	c := newCore(t)
+	s := c.server("-media", "127.0.0.1", "-media-ports", "15000-15003") // for one user of the two
+	refusal := c.ask(s, c.Invite("full", "auto"))
+	assert.EqualValues(t, 500, refusal.Status)
+	assert.Contains(t, refusal.Header.Get("Warning"), "no room")
+	assert.NotEmpty(t, refusal.Header.Get("Retry-After"))
+}
+
 func TestDefaultLogShowsOnlyRefusals(t *testing.T) {
 	t.Parallel()
 	c := newCore(t)
@@ -200,6 +210,9 @@ func TestBadArgumentsNameTheirCause(t *testing.T) {
 		"-tls-cert and -tls-key":        {"-tls-ca", writeFile(t, "")},
 		":2: expected a token":          {"-tokens", writeFile(t, "\nsecret")},
 		":2: this token":                {"-tokens", writeFile(t, "secret sip:a@b\nsecret sip:c@d")},
+		"not a range of ports":          {"-media", "127.0.0.1", "-media-ports", "9-1"},
+		"need -media":                   {"-media-ports", "20000-20999"},
+		"no room for a leg":             {"-media", "127.0.0.1", "-media-ports", "20000-20001"},
 		"-issuer needs -audience":       {"-issuer", "https://127.0.0.1:1"},
 		"not both":                      {"-issuer", "https://127.0.0.1:1", "-tokens", "file"},
 		"need -issuer":                  {"-audience", "us"},

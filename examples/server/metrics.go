@@ -51,13 +51,27 @@ func statusLabel(s mcptt.Status) string {
 	return strconv.Itoa(int(s))
 }
 
+func (m *metrics) gauge(name, help string, read func() int) {
+	promauto.With(m.registry).NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(read()) })
+}
+
+func (m *metrics) counter(name, help string, read func() uint64) {
+	promauto.With(m.registry).NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(read()) })
+}
+
+func (m *metrics) watchMedia(plane *mediaPlane) {
+	if plane.Plane == nil {
+		return
+	}
+	m.gauge("mcptt_media_legs", "Legs in the media plane.", func() int { return plane.Stats().Legs })
+	m.gauge("mcptt_media_room", "Further legs for which there are ports.", func() int { return plane.Stats().Room })
+	m.counter("mcptt_media_sent_total", "Datagrams sent.", func() uint64 { return plane.Stats().Sent })
+	m.counter("mcptt_media_unsent_total", "Datagrams that a socket refused.", func() uint64 { return plane.Stats().Unsent })
+	m.counter("mcptt_media_refused_total", "Packets from a stranger, unreadable, or without room to wait.", func() uint64 { return plane.Stats().Refused })
+}
+
 func (m *metrics) watch(host *sipgohost.Host, server *node.Node) {
-	gauge := func(name, help string, read func() int) {
-		promauto.With(m.registry).NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(read()) })
-	}
-	counter := func(name, help string, read func() uint64) {
-		promauto.With(m.registry).NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(read()) })
-	}
+	gauge, counter := m.gauge, m.counter
 	gauge("mcptt_calls", "Calls whose timers this server runs, once for each role.", func() int { return server.Stats().Calls })
 	gauge("mcptt_subscriptions", "Subscriptions to affiliations, aliases and settings whose timers this server runs.", func() int { return server.Stats().Subscriptions })
 	gauge("mcptt_unanswered_invites", "First INVITEs without a final response.", func() int { return server.Stats().Unanswered })
