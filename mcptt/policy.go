@@ -40,7 +40,7 @@ type Policy struct {
 	ReleaseWithInitiator bool
 	// FullCalls says for whom a group call that has its maximum of participants makes room.
 	FullCalls FullCallPolicy
-	// StrictAffiliationLimit holds an emergency call or alert to the user's limit of affiliations (N2) too.
+	// StrictAffiliationLimit holds a priority call or alert to the user's limit of affiliations (N2) too.
 	StrictAffiliationLimit bool
 	// MaxSubscriptions bounds the conference subscriptions of one call; by default 1,000.
 	MaxSubscriptions int

@@ -78,7 +78,7 @@ var sessionScenarios = []scenario{
 		st.expectInCall("full")
 		st.hangUp("full")
 	})},
-	{"pre-established-group", "a prearranged and an emergency chat call are delivered over a session", withSessions([]string{"auto"}, func(st *stage) {
+	{"pre-established-group", "a prearranged call is delivered over a session, and an emergency chat call takes its place", withSessions([]string{"auto"}, func(st *stage) {
 		st.do("full", client.GroupCall{Group: st.Group("patrol").ID})
 		st.expectInCall("full", "auto")
 		st.decline("manual")

@@ -92,6 +92,8 @@ type call struct {
 	Leg            engine.Leg `json:"leg,omitzero"`
 	// WithoutInvite says that a control message alone brought the call, so no INVITE awaits an answer.
 	WithoutInvite bool `json:"unsignalled,omitempty"`
+	// Replaces is the leg of the pre-established session that the call takes the place of, once it is answered.
+	Replaces mcptt.LegID `json:"replaces,omitempty"`
 	// ListenedTo says that somebody listens to the user, who must not learn of the call.
 	ListenedTo bool `json:"hidden,omitempty"`
 	// NeedsFloor is a group call that began with floor control. Without it, the user only listens.
@@ -168,6 +170,9 @@ func (r *run) establish(c *call, answer mcptt.AnswerState) error {
 		return r.followForwarding(c, *early)
 	}
 	r.stopCallTimer(c)
+	if s := r.s.Session; s != nil && s.Leg.ID == c.Replaces {
+		s.doubt(doubtUnsure)
+	}
 	if r.unprotected(c) {
 		r.tell(c, mcptt.Notice{Kind: mcptt.NoticeUnprotected})
 	}
@@ -242,6 +247,12 @@ func endedBy(o engine.Outcome) mcptt.Notice {
 func (c *call) clause() mcptt.Clause {
 	var placed, taken mcptt.Clause
 	switch {
+	case c.Type == mime.Prearranged && c.PreEstablished:
+		placed, taken = "10.1.1.2.2.1", "10.1.1.2.1.2"
+	case c.Type == mime.Chat && c.PreEstablished:
+		placed, taken = "10.1.2.2.2.1", "10.1.2.2.1.6"
+	case c.Type == mime.AmbientListening && c.PreEstablished:
+		placed, taken = "11.1.6.2.2.1", "11.1.6.2.1.2"
 	case c.Type == mime.Prearranged:
 		placed, taken = "10.1.1.2.1.1", "10.1.1.2.1.2"
 	case c.Type == mime.Chat:

@@ -29,6 +29,9 @@ func (c Client) Do(ctx context.Context, env *Env, cmd Command) (mcptt.Decision, 
 		err = r.do(cmd)
 		r.wakeHeld()
 	}
+	if err == nil {
+		err = r.settleSession()
+	}
 	d, keep, failure := r.Finish(err)
 	if keep {
 		return d, Client{r.s}, nil
@@ -55,6 +58,9 @@ func (c Client) Step(ctx context.Context, env *Env, ev mcptt.Event) (mcptt.Decis
 	if err = r.Resume(ctx, &env.Env, env.CallID(), ev); err == nil {
 		err = r.step(ev)
 		r.wakeHeld()
+	}
+	if err == nil {
+		err = r.settleSession()
 	}
 	if err != nil {
 		r.Decision.Leg = engine.LegOf(ev)

@@ -35,8 +35,8 @@ type PrivateCall struct {
 	Emergency, Alert bool
 	// Talk asks for the floor with the call (an implicit floor request).
 	Talk bool
-	// PreEstablished uses the pre-established session, which must be open and idle. For 32 seconds
-	// after a call over it was taken back unanswered, the call is placed on demand instead.
+	// PreEstablished uses the pre-established session, of which there must be one without a call, unless
+	// this is an emergency. If the session cannot take the call after all, it is placed on demand.
 	PreEstablished bool
 }
 
@@ -54,6 +54,8 @@ type FirstToAnswerCall struct {
 type AmbientCall struct {
 	To   mcptt.UserID
 	Type mime.AmbientType
+	// PreEstablished is as in PrivateCall.
+	PreEstablished bool
 }
 
 // GroupCall starts or joins a group's call.
@@ -70,6 +72,8 @@ type GroupCall struct {
 	Talk      bool
 	// Rejoin is the session identity of a call that the user has left.
 	Rejoin mcptt.SessionID
+	// PreEstablished is as in PrivateCall.
+	PreEstablished bool
 }
 
 // Answer accepts a call that rings.
@@ -116,7 +120,8 @@ type CancelPriority struct {
 // call an emergency call. It sends nothing.
 type ClearEmergency struct{}
 
-// OpenSession sets up the pre-established session. A client has one at most.
+// OpenSession sets up the pre-established session. A client has one at most. It replaces the session by
+// itself when it has to, with a NoticeSessionClosed and a NoticeSessionOpened.
 type OpenSession struct {
 	// Talk sets it up with an implicit floor request.
 	Talk bool

@@ -57,20 +57,33 @@ func (r *run) placeNew(c *call) error {
 
 // place sends a call's INVITE or REFER on a new leg, by the procedure for its kind.
 func (r *run) place(c *call, n mcptt.Notice, leg mcptt.LegID) error {
-	steps := onDemandSteps
+	return follow(r, stepsFor(c), &origination{run: r, c: c, leg: leg, notice: n})
+}
+
+func stepsFor(c *call) engine.Steps[*origination] {
+	switch {
+	case !c.PreEstablished:
+		return onDemandStepsFor(c)
+	case c.isGroup():
+		return referGroupSteps
+	case c.Type == mime.AmbientListening:
+		return referAmbientSteps
+	}
+	return preEstablishedSteps
+}
+
+func onDemandStepsFor(c *call) engine.Steps[*origination] {
 	switch {
 	case c.isGroup() && c.Session != "":
-		steps = rejoinSteps
+		return rejoinSteps
 	case c.Type == mime.Prearranged:
-		steps = prearrangedSteps
+		return prearrangedSteps
 	case c.Type == mime.Chat:
-		steps = chatSteps
+		return chatSteps
 	case c.Type == mime.AmbientListening:
-		steps = ambientSteps
-	case c.PreEstablished:
-		steps = preEstablishedSteps
+		return ambientSteps
 	}
-	return follow(r, steps, &origination{run: r, c: c, leg: leg, notice: n})
+	return onDemandSteps
 }
 
 // isNew is false of a call that a 300, a transfer, a forwarding, a hold or the loss of a dialog places.
@@ -119,16 +132,17 @@ func (r *run) admitOwn(c *call) error {
 	if _, err := r.Now(); err != nil { // a missing clock is better found now than when the call is forwarded
 		return err
 	}
-	if other := r.s.sessionCall(); c.PreEstablished && other != nil && !other.ListenedTo {
+	forHelp := c.Plan.Priority != mcptt.Normal || bool(r.s.MES) // which no state of the session may stop
+	if other := r.s.sessionCall(); c.PreEstablished && other != nil && !other.ListenedTo && !forHelp {
 		return impossible("the pre-established session carries call %d", other.ID)
 	}
 	if err := r.stopBeingListenedTo(mime.CallByListenedTo); err != nil {
 		return err
 	}
-	if c.PreEstablished && r.s.Session == nil {
+	if c.PreEstablished && r.s.Session == nil && !forHelp {
 		return impossible("no pre-established session is open")
 	}
-	c.PreEstablished = c.PreEstablished && r.s.Session.open() && !r.justWithdrew()
+	c.PreEstablished = c.PreEstablished && r.s.Session.usable() && r.s.sessionCall() == nil
 	c.ID, c.Phase, c.Outgoing = r.s.newLeg(), Calling, true
 	r.s.Calls = append(r.s.Calls, c)
 	return nil

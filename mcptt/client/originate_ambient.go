@@ -30,7 +30,10 @@ func (r *run) ambientCall(cmd AmbientCall) error {
 	if cmd.Type != mime.RemoteInitiated && cmd.Type != mime.LocallyInitiated {
 		return impossible("%q is not a type of ambient listening", cmd.Type)
 	}
-	c := &call{Type: mime.AmbientListening, Outgoing: true, Ambient: cmd.Type, Plan: plan{Targets: to, Talk: cmd.Type == mime.LocallyInitiated}}
+	c := &call{
+		Type: mime.AmbientListening, Outgoing: true, PreEstablished: cmd.PreEstablished, Ambient: cmd.Type,
+		Plan: plan{Targets: to, Talk: cmd.Type == mime.LocallyInitiated},
+	}
 	r.At(c.clause(), "")
 	return r.placeNew(c)
 }

@@ -79,7 +79,8 @@ func (r *run) groupCall(cmd GroupCall) error {
 	}
 	c := &call{
 		Type: cmp.Or(cmd.Type, mime.Prearranged), Outgoing: true, Group: cmd.Group, Session: cmd.Rejoin, Alias: cmd.As, Broadcast: cmd.Broadcast,
-		Plan: plan{Priority: cmd.Priority, Alert: cmd.Alert, Talk: cmd.Talk},
+		PreEstablished: cmd.PreEstablished,
+		Plan:           plan{Priority: cmd.Priority, Alert: cmd.Alert, Talk: cmd.Talk},
 	}
 	r.At(c.clause(), "")
 	return r.placeNew(c)

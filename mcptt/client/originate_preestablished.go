@@ -43,13 +43,13 @@ var preEstablishedSteps = engine.Steps[*origination]{
 // referFieldOrder is the order of a REFER's header fields after those that name the service.
 var referFieldOrder = []string{"Contact", "Refer-To", "Refer-Sub", "Supported", "Target-Dialog", "Require", "Content-ID"}
 
-// beginCallOverSession hands the call to 11.1.1.2.1.1 if the session cannot take it just now.
+// beginCallOverSession hands the call to its procedure on demand if the session cannot take it just now.
 func (o *origination) beginCallOverSession(step mcptt.Step) error {
 	if err := o.admitIfNew(); err != nil {
 		return err
 	}
 	if !o.c.PreEstablished {
-		return onDemandSteps.Run(o)
+		return onDemandStepsFor(o.c).Run(o)
 	}
 	return o.beginCall(step)
 }
@@ -97,7 +97,7 @@ func (o *origination) offerFirstToAnswer(step mcptt.Step) error {
 // sessionMediaSuits reports whether the session has floor control, and the call's floor request.
 func (o *origination) sessionMediaSuits() bool {
 	s := o.s.Session
-	return floorControlled(&s.Leg) && s.Talk == o.c.Plan.Talk
+	return s.FloorOffer != nil && floorControlled(&s.Leg) && s.Talk == o.c.Plan.Talk
 }
 
 func (o *origination) nameSessionDialog(mcptt.Step) error { return o.add(o.s.Session.dialogField()) }
@@ -120,7 +120,7 @@ func (o *origination) sendRefer(step mcptt.Step) error {
 	if req.Body.Location == nil {
 		req.Header = append(req.Header, mcptt.Field{Name: "Content-Disposition", Value: "recipient-list"})
 	}
-	o.sendRequest(request{Leg: o.leg, Purpose: toCall, Call: o.c.ID}, &req)
+	o.sendRequest(request{Leg: o.leg, Purpose: toCall, Call: o.c.ID, Session: o.s.Session.Leg.ID}, &req)
 	o.startCallTimer(o.AnswerTimeout() + engine.TransactionTimeout) // the server gives up first
 	o.Decide(mcptt.Forward, step)
 	return nil

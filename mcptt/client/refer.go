@@ -1,8 +1,6 @@
 package client
 
 import (
-	"cmp"
-
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -23,12 +21,18 @@ func (s *session) dialogField() mcptt.Field {
 }
 
 // onReferAnswered takes the final response to a call's REFER. After a 2xx, the media plane
-// brings the outcome.
+// brings the outcome. A refusal that may be about the session, and not the call, sends it on demand.
 func (r *run) onReferAnswered(c *call, resp *mcptt.Response) error {
-	if resp.Status == mcptt.StatusRequestTimeout { // the server may have placed it all the same
-		r.rememberEnded(pastCall{Placed: true})
-	}
-	if !resp.Status.Success() {
+	switch status := resp.Status; {
+	case status.Success():
+	case resp.Header.Warning() != 0:
+		return r.onRefused(c, resp)
+	case status == mcptt.StatusBusyHere: // with a call that is on its way to us
+		return r.moveToOwnDialog(c)
+	case engine.Unreachable(resp) && status != mcptt.StatusTemporarilyUnavailable:
+		r.s.Session.doubt(doubtUnsure)
+		return r.moveToOwnDialog(c)
+	default:
 		return r.onRefused(c, resp)
 	}
 	r.At(c.clause(), "2xx")
@@ -36,7 +40,8 @@ func (r *run) onReferAnswered(c *call, resp *mcptt.Response) error {
 	return nil
 }
 
-// onCallConfirmed takes the re-INVITE that brings a first-to-answer key or grants an emergency.
+// onCallConfirmed takes the re-INVITE that stands in for the 200 of a call by REFER: it grants a
+// priority, names who answered, or brings their key or the call's floor control.
 func (r *run) onCallConfirmed(c *call, req *mcptt.Request) error {
 	r.At(c.clause(), "")
 	l, info := &r.s.Session.Leg, req.Body.Info
@@ -52,8 +57,14 @@ func (r *run) onCallConfirmed(c *call, req *mcptt.Request) error {
 	if !c.Asked.MidCall {
 		r.grant(c, mime.FlagOf(info.Alert != mime.False)) // 2
 	}
+	if info.Alert != mime.Absent && c.isPrivate() { // an alert that was asked for in mid-call
+		r.settleAlert(c, info.Alert.IsTrue())
+	}
+	if err := r.takeFloorControl(c, req.Body.SDP); err != nil {
+		return err
+	}
 	// 4 to 6, as for any re-INVITE. The alert and the caller in it are the user's own, and no news.
-	news := &mcptt.Request{Body: mime.Body{Info: &mime.Info{Emergency: info.Emergency}}}
+	news := &mcptt.Request{Body: mime.Body{Info: &mime.Info{Emergency: info.Emergency, ImminentPeril: info.ImminentPeril}}}
 	err = r.midCall(c, engine.Outcome{Kind: engine.Reinvited, Request: news})
 	r.At(c.clause(), "re-INVITE/6")
 	if err != nil || !c.awaitsKey() || !c.keyed() {
@@ -62,26 +73,37 @@ func (r *run) onCallConfirmed(c *call, req *mcptt.Request) error {
 	return r.establish(c, c.AnswerState)
 }
 
+// takeFloorControl gives a session without floor control the port for it, which the REFER has offered.
+func (r *run) takeFloorControl(c *call, offer *mime.SDP) error {
+	l := &r.s.Session.Leg
+	if _, offered := offer.Floor(); !offered || floorControlled(l) || c.Phase != Calling {
+		return nil
+	}
+	at, err := l.Reserve(&r.Run, offer.Endpoint())
+	if err == nil {
+		l.Local = offer.Answer(r.Codec(), at).AnswerFollowing(l.Local)
+	}
+	return err
+}
+
 // referLeave leaves a call and keeps the session (11.1.3.1.2.1, second-hand).
-func (r *run) referLeave(call mcptt.SessionID, info *mime.Info) { r.sendLeave(call, engine.Left, info) }
+func (r *run) referLeave(call mcptt.SessionID, info *mime.Info) { r.sendLeave(toLeave, call, info) }
 
 // referOnDemand repeats the refusal of a connect message in SIP, since not every media plane carries
 // acknowledgements. Its reason makes our server deliver the call on demand.
 func (r *run) referOnDemand(call mcptt.SessionID, info *mime.Info) {
-	r.sendLeave(call, engine.Lost, info)
+	r.sendLeave(toDecline, call, info)
 }
 
-func (r *run) sendLeave(call mcptt.SessionID, why engine.Parting, info *mime.Info) {
-	q := request{Leg: r.s.newLeg(), Purpose: toLeave}
-	if call == "" {
-		q.Purpose = toWithdraw
-	}
+func (r *run) sendLeave(why purpose, call mcptt.SessionID, info *mime.Info) {
 	s := r.s.Session
 	req := &mcptt.Request{Method: mcptt.MethodRefer, URI: mcptt.URI(s.Identity), Header: append(r.serviceHeader(),
 		mcptt.Field{Name: "Contact", Value: r.env.contact()},
-		referTo(string(cmp.Or(call, s.Identity))+";method=BYE"), noReferSub, supportsNoReferSub, s.dialogField(),
+		referTo(string(call)+";method=BYE"), noReferSub, supportsNoReferSub, s.dialogField(),
 	)}
-	req.Header, req.Body.Info = append(req.Header, why.Header()...), info
-	r.rememberEnded(pastCall{Session: call})
-	r.sendRequest(q, req)
+	if req.Body.Info = info; why == toDecline {
+		req.Header = append(req.Header, engine.Doubted.Header()...)
+	}
+	r.rememberEnded(call)
+	r.sendRequest(request{Leg: r.s.newLeg(), Purpose: why, Session: s.Leg.ID}, req)
 }

@@ -2,7 +2,6 @@ package client_test
 
 import (
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -154,9 +153,6 @@ func TestClause_11_1_1_2_2_1_4xx_Steps1And2(t *testing.T) {
 	cmd := client.PrivateCall{To: bob, Emergency: true, Alert: true, PreEstablished: true}
 	p.hears(p.do(cmd).Leg, response(mcptt.MethodRefer, 403)).is("", "11.1.1.2.2.1", "4xx").sends().tells("failed")
 	require.Zero(t, p.Private(bob))
-	p.expire("answer", p.do(cmd).Leg).tells("failed")
-	p.do(client.HangUp{Leg: p.do(cmd).sends("INVITE").Leg}) // that REFER's outcome may yet come
-	p.now = p.now.Add(time.Minute)
 	p.refer(cmd)
 	n := p.control(mcptt.Control{Kind: mcptt.ControlDisconnect, Status: 480, Warning: 110}).tells("failed").Notices[0]
 	require.Equal(t, mcptt.WarnDeclined, n.Warning)
@@ -167,8 +163,8 @@ func TestClause_11_1_1_2_2_1_Reinvite_Step1aiv_KeyFails(t *testing.T) {
 	p, session := withSession(t, privateRights...)
 	p.keyed().refer(client.FirstToAnswerCall{To: bobAndCarol, Emergency: true, Alert: true, PreEstablished: true})
 	r := p.gets(session, invite(mime.Info{}, signedBy(dave))).is(mcptt.Reject, "11.1.1.2.2.1", "re-INVITE/1a-iv").
-		refuses(488, 136).sends("488", "REFER").tells("failed")
-	require.Equal(t, mime.KeyAuthenticationFailed, r.request().Body.Info.ReleaseReason)
+		refuses(488, 136).sends("488", "BYE", "INVITE").tells("failed", "session-closed")
+	require.Equal(t, mime.KeyAuthenticationFailed, r.Send[1].Request.Body.Info.ReleaseReason)
 	require.Zero(t, p.Private(bob))
 	p.control(connect).sends().tells()
 	require.False(t, p.microphone())
@@ -257,13 +253,6 @@ func TestClause_11_1_1_2_2_1_Release(t *testing.T) {
 func TestClause_11_1_3_LeaveAndKeepTheSession(t *testing.T) {
 	p, session := withSession(t)
 	leg := p.refer(referBob)
-	r := p.do(client.HangUp{Leg: leg}).sends("REFER").tells("ended")
-	require.Equal(t, "<"+sessionID+";method=BYE>", r.request().Header.Get("Refer-To"))
-
-	p.control(connect).sends().tells() // it is about the call that was withdrawn
-	p.hears(r.out().Leg, response(mcptt.MethodRefer, 200))
-	p.now = p.now.Add(time.Minute)
-	leg = p.refer(referBob)
 	p.control(connect).tells("established")
 	req := p.do(client.HangUp{Leg: leg}).request()
 	require.EqualValues(t, sessionID, req.URI)
@@ -272,7 +261,7 @@ func TestClause_11_1_3_LeaveAndKeepTheSession(t *testing.T) {
 
 	p.refer(referBob)
 	p.control(mcptt.Control{Kind: mcptt.ControlDisconnect, Session: callID}).tells()
-	require.EqualValues(t, 408, p.expire("call", session).sends("REFER").notice(mcptt.NoticeFailed).Status)
+	require.EqualValues(t, 408, p.expire("call", session).sends("BYE", "INVITE").notice(mcptt.NoticeFailed).Status)
 }
 
 func TestEmergencyIsKeptOnlyWithTheUserWhoAnswered(t *testing.T) {

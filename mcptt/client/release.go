@@ -58,10 +58,16 @@ func (r *run) leave(c *call, n mcptt.Notice) error {
 		c.Leg.HangUp(&r.Run, releaseInfo(n.Release))
 		return r.end(c, n)
 	}
-	if c.Session == "" {
-		r.rememberUnconnected(c, n.Release)
+	// Only the end of the session ends for certain a call that has no identity yet.
+	switch s := r.s.Session; {
+	case c.Phase == Calling:
+		s.doubt(doubtUnsure)
+		s.Release = n.Release
+	case c.Session == "" || s.Doubt != "":
+		s.Doubt, s.Release = doubtLeft, n.Release
+	default:
+		r.referLeave(c.Session, releaseInfo(n.Release))
 	}
-	r.referLeave(c.Session, releaseInfo(n.Release))
 	return r.end(c, n)
 }
 

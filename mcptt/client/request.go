@@ -13,6 +13,8 @@ type request struct {
 	Leg     mcptt.LegID `json:"leg"`
 	Purpose purpose     `json:"purpose"`
 	Call    mcptt.LegID `json:"call,omitempty"`
+	// Session is the leg of the pre-established session that a REFER is about.
+	Session mcptt.LegID `json:"session,omitempty"`
 	Alert   alertAsked  `json:"alert,omitzero"`
 }
 
@@ -21,11 +23,9 @@ type purpose string
 const (
 	toCall  purpose = "call"
 	toLeave purpose = "leave"
-	// toWithdraw leaves a call that has no session identity yet.
-	toWithdraw purpose = "withdraw"
-	// toMovedCall is toCall for a call that has since been placed on demand.
-	toMovedCall purpose = "moved-call"
-	toRedirect  purpose = "redirect"
+	// toDecline is toLeave for a call that is to come again on demand.
+	toDecline  purpose = "decline"
+	toRedirect purpose = "redirect"
 	// toForward is toRedirect for a call that is refused once the MESSAGE is accepted.
 	toForward purpose = "forward"
 	toReport  purpose = "report"
@@ -72,11 +72,18 @@ func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
 	switch c := r.s.call(q.Call); {
 	case q.Purpose == toCall && c != nil && c.PreEstablished && c.Phase == Calling:
 		return r.onReferAnswered(c, resp)
-	case q.Purpose == toMovedCall && resp.Status.Success() && r.s.Session.open(): // the session had become free again
-		r.rememberEnded(pastCall{Placed: true})
-		r.referLeave("", nil)
-	case q.Purpose == toAlert:
-		return r.onAlertAnswered(q.Alert, resp)
+	case q.Session == 0 || !r.s.Session.open() || q.Session != r.s.Session.Leg.ID:
+		return r.onMessageAnswered(q, c, resp)
+	case q.Purpose == toCall && c != nil && !c.PreEstablished && (resp.Status.Success() || resp.Status == mcptt.StatusRequestTimeout):
+		r.s.Session.doubt(doubtUnsure) // the server may have placed a call that has since gone on demand
+	case q.Purpose == toLeave && !resp.Status.Success() && resp.Status != mcptt.StatusCallDoesNotExist:
+		r.s.Session.doubt(doubtLeft)
+	}
+	return nil
+}
+
+func (r *run) onMessageAnswered(q request, c *call, resp *mcptt.Response) error {
+	switch {
 	case q.Purpose == toForward && resp.Status.Success() && c != nil && c.Phase == Ringing:
 		return r.forwardingAccepted(c)
 	case (q.Purpose == toRedirect || q.Purpose == toForward) && !resp.Status.Success():

@@ -25,6 +25,10 @@ type session struct {
 	FloorOffer *mime.SDP `json:"floor_offer,omitempty"`
 	// Talk says that it was set up with an implicit floor request.
 	Talk bool `json:"talk,omitempty"`
+	// Doubt is set once the session is to be replaced.
+	Doubt doubt `json:"doubt,omitempty"`
+	// Release is the reason for a call that ends with it.
+	Release mime.ReleaseReason `json:"release,omitempty"`
 	// Past are the calls that have just ended, oldest first.
 	Past []pastCall `json:"past,omitempty"`
 }
@@ -52,24 +56,6 @@ func (r *run) endSession(n mcptt.Notice) error {
 	return nil
 }
 
-// renewSession sets up a new session in place of one that cannot be used any more. A call that
-// was being placed over it goes on demand.
-func (r *run) renewSession(n mcptt.Notice) error {
-	s, d := r.s.Session, r.Decision
-	if c := r.s.sessionCall(); c != nil && c.Phase == Calling {
-		if err := r.moveToOwnDialog(c); err != nil {
-			return err
-		}
-	}
-	if err := r.endSession(n); err != nil || r.s.LoggedOff {
-		return err
-	}
-	noFloor := s.FloorOffer == nil
-	err := r.openSession(OpenSession{Talk: s.Talk && !noFloor, NoFloorControl: noFloor})
-	r.Decision.Action, r.Decision.Clause, r.Decision.Step, r.Decision.Leg = d.Action, d.Clause, d.Step, d.Leg
-	return err
-}
-
 func (r *run) dropSession(n mcptt.Notice) {
 	s := r.s.Session
 	r.keepUntilClosed(s.Leg)
@@ -81,7 +67,7 @@ func (r *run) dropSession(n mcptt.Notice) {
 // vacateSession leaves nothing of an ended call on the session.
 func (r *run) vacateSession(c *call) {
 	r.stopCallTimer(c)
-	r.rememberEnded(pastCall{Session: c.Session})
+	r.rememberEnded(c.Session)
 	l := &r.s.Session.Leg
 	if !l.Active() {
 		return
@@ -98,7 +84,7 @@ func (r *run) vacateSession(c *call) {
 			return
 		}
 	}
-	if offer := r.s.Session.FloorOffer; offer != nil && !floorControlled(l) { // our own choice: later calls need it
+	if offer := r.s.Session.FloorOffer; offer != nil && !floorControlled(l) && r.s.Session.Doubt == "" { // our own choice: later calls need it
 		l.Reinvite(&r.Run, nil, mime.Body{SDP: offer})
 	}
 }

@@ -2,7 +2,6 @@ package client
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -24,7 +23,7 @@ func (r *run) onControl(c *call, m mcptt.Control) error {
 		}
 		return err
 	case m.Kind == mcptt.ControlDisconnect:
-		if r.rememberEnded(pastCall{Session: m.Session}); c != nil {
+		if r.rememberEnded(m.Session); c != nil {
 			r.At(clauseControl, "disconnect")
 			return r.onDisconnect(c, m)
 		}
@@ -40,7 +39,7 @@ func (r *run) onDisconnect(c *call, m mcptt.Control) error {
 		r.At(c.clause(), "4xx")
 		n.Kind = mcptt.NoticeFailed
 		return r.fail(c, n)
-	case m.Session.Equal(c.Session), m.Session == "" && m.Status == 0:
+	case m.Session.Equal(c.Session) && c.Phase != Calling, m.Session == "" && m.Status == 0:
 		return r.released(c, n)
 	}
 	return nil
@@ -48,60 +47,66 @@ func (r *run) onDisconnect(c *call, m mcptt.Control) error {
 
 // onConnect takes a connect message, and returns the reply to it.
 func (r *run) onConnect(c *call, m mcptt.Control) (mcptt.ControlReply, error) {
-	incoming := m.Caller != "" || m.Group != ""
-	switch {
-	case !isIdentity(m.Session):
+	if !isIdentity(m.Session) {
 		r.Decision.Reason = "the control message has no session identity"
 		return mcptt.ReplyNotAccepted, nil
-	case incoming && (c == nil || !c.Session.Equal(m.Session)) && r.leaveAbandoned(m):
-		r.Decision.Reason = "the user has hung up"
-		return mcptt.ReplyNotAccepted, nil
-	case r.endedRecently(m.Session) && (c == nil || c.Phase != Connecting || !c.isGroup()): // only a group call can be entered twice
-		r.Decision.Reason = "the call has ended"
-		if m.Group != "" { // if it is a new invitation, that comes again on demand
-			return mcptt.ReplyBusy, nil
-		}
-		return mcptt.ReplyAccepted, nil // as it was the first time
-	case !incoming && slices.ContainsFunc(r.s.Requests, func(q request) bool { return q.Purpose == toWithdraw }):
-		return mcptt.ReplyNotAccepted, nil // it crossed our leaving
-	case c == nil:
-	case c.Session.Equal(m.Session):
-		return mcptt.ReplyAccepted, nil // a repeat
-	case c.Phase == Ringing && !c.WithoutInvite:
-		return mcptt.ReplyBusy, nil // the user has yet to accept
-	case c.Phase == Calling && !incoming, c.Phase == Connecting && !c.Outgoing && c.connectedBy(m):
+	}
+	switch awaited, ended := c != nil && c.connectedBy(m), r.endedRecently(m.Session); {
+	case awaited && (!ended || c.isGroup() && m.Group != ""): // only a group call can be entered twice
 		return mcptt.ReplyAccepted, r.onConnected(c, m)
-	case incoming && c.Phase == Connecting && !c.Outgoing:
-		r.Decision.Reason = "the session is taken by a call that the client has answered"
-		r.referOnDemand(m.Session, nil)
-		return mcptt.ReplyBusy, nil
-	case !incoming:
+	case c != nil && c.Phase != Calling && c.Session.Equal(m.Session):
+		return mcptt.ReplyAccepted, nil // a repeat
+	case ended && m.Group == "":
+		r.Decision.Reason = "the call has ended"
+		return mcptt.ReplyAccepted, nil // as it was the first time
+	case ended:
+		r.Decision.Reason = "the call has ended"
+		return mcptt.ReplyBusy, nil // if it is a new invitation, that comes again on demand
+	case m.Caller == "" && m.Group == "":
+		r.Decision.Reason = "the client is not placing a call"
+		r.referLeave(m.Session, nil)
+		return mcptt.ReplyNotAccepted, nil
+	case c == nil:
 	case c.Phase == Calling:
 		if err := r.moveToOwnDialog(c); err != nil {
 			return "", err
 		}
-	default:
-		if err := r.end(c, mcptt.Notice{Reason: "the pre-established session now carries another call"}); err != nil || !r.s.Session.open() {
+	case c.Phase == Ringing && !c.WithoutInvite:
+		return mcptt.ReplyBusy, nil // the user has yet to accept
+	case c.Session == "":
+		r.Decision.Reason = "the session is taken by a call that has yet to be connected"
+		r.referOnDemand(m.Session, nil)
+		return mcptt.ReplyBusy, nil
+	default: // its disconnect message is late
+		if err := r.released(c, mcptt.Notice{Reason: "the pre-established session now carries another call"}); err != nil || !r.s.Session.open() {
 			return mcptt.ReplyBusy, err
 		}
-	}
-	if !incoming {
-		r.Decision.Reason = "the client is not placing a call"
-		r.referLeave(m.Session, nil)
-		return mcptt.ReplyNotAccepted, nil
 	}
 	return r.onCallConnected(m)
 }
 
-// connectedBy reports whether a control message can be about the call that the client answered.
+// connectedBy reports whether a connect message can be the one that the call waits for.
 func (c *call) connectedBy(m mcptt.Control) bool {
-	return (m.Caller == "" || m.Caller.Equal(c.Peer)) && (m.Group == "" || m.Group.Equal(c.Group))
+	if m.Group != "" && !m.Group.Equal(c.Group) {
+		return false
+	}
+	if c.Outgoing {
+		return c.Phase == Calling && m.Caller == ""
+	}
+	return c.Phase == Connecting && (m.Caller == "" || m.Caller.Equal(c.Peer))
 }
 
 // onConnected starts a call that we placed or answered.
 func (r *run) onConnected(c *call, m mcptt.Control) error {
 	r.At(c.clause(), "connect")
 	c.Session = m.Session
+	switch {
+	case c.Outgoing && c.isGroup():
+		c.NeedsFloor = true
+		r.clearStalePriority(c)
+	case c.Outgoing && c.Type == mime.AmbientListening:
+		r.narrowDirection(c)
+	}
 	if c.Outgoing && r.missingKey(c) != "" { // the re-INVITE with the key takes another path, and may be later
 		c.Phase, c.AnswerState = Connecting, m.AnswerState
 		r.startCallTimer(keyTimeout)

@@ -37,8 +37,13 @@ func (r *run) onSession(ev mcptt.Event) error {
 		n.Reason = outcome.Reason
 		return r.endSession(n)
 	case engine.Ended:
-		if outcome.Parting == engine.Lost && outcome.Request != nil {
-			return r.renewSession(mcptt.Notice{Reason: "the server has given the session up"})
+		if outcome.Parting == engine.Doubted {
+			return r.renewSession()
+		}
+		if c != nil && c.Phase == Calling && c.Priority != mcptt.Normal { // whatever has ended the session
+			if err := r.moveToOwnDialog(c); err != nil {
+				return err
+			}
 		}
 		return r.endSession(endedBy(outcome))
 	}
@@ -56,14 +61,14 @@ func (r *run) onSessionOutcome(c *call, o engine.Outcome) error {
 	switch {
 	case reinvited && o.Request.Body.Info.RequestURI != "" && !r.concerns(c, o.Request):
 		return r.onCallOffered(c, o.Request)
-	case reinvited && aheadOfItsCall(c, o.Request.Body.Info):
+	case reinvited && r.aheadOfItsCall(c, o.Request.Body.Info):
 		return engine.Refuse("14.2", mcptt.StatusRequestPending, 0, "the call has yet to be connected")
 	case reinvited && c == nil: // it crossed the end of its call
 		r.Accepted("14.2", 0)
 		return r.s.Session.Leg.AcceptReinvite(&r.Run, nil, nil)
 	case c == nil:
 		return nil
-	case reinvited && c.Outgoing && (c.Phase == Calling || c.Asked.Priority != mcptt.Normal && !c.Asked.MidCall || c.takesKeyFrom(o.Request)):
+	case reinvited && r.confirms(c, o.Request):
 		return r.onCallConfirmed(c, o.Request)
 	case o.Kind == engine.ReinviteCancelled:
 		return r.end(c, mcptt.Notice{Reason: "the call was not answered"})
@@ -95,9 +100,31 @@ func (r *run) concerns(c *call, req *mcptt.Request) bool {
 
 // aheadOfItsCall reports whether a raised priority may have overtaken the connect message of its
 // call. After a 491 the server sends it again, unless that call is over.
-func aheadOfItsCall(carried *call, info *mime.Info) bool {
+func (r *run) aheadOfItsCall(carried *call, info *mime.Info) bool {
+	if engine.PriorityOf(info) == mcptt.Normal {
+		return false
+	}
 	group := (&call{Type: info.SessionType}).isGroup()
-	return engine.PriorityOf(info) != mcptt.Normal && (carried == nil || carried.Phase == Calling && group)
+	return carried == nil || carried.Phase == Calling && (group != carried.isGroup() || r.fromAnother(info))
+}
+
+func (r *run) fromAnother(info *mime.Info) bool {
+	return info.CallingUser != "" && !r.env.User.Equal(mcptt.UserID(info.CallingUser))
+}
+
+// confirms reports whether a re-INVITE is the server's word on a call that the client placed.
+func (r *run) confirms(c *call, req *mcptt.Request) bool {
+	switch info := req.Body.Info; {
+	case !c.Outgoing:
+		return false
+	case c.Phase == Calling, c.takesKeyFrom(req):
+		return true
+	case r.fromAnother(info):
+		return false
+	default:
+		return c.Asked.Priority != mcptt.Normal && !c.Asked.MidCall ||
+			c.isPrivate() && (info.CalledParty != "" || info.Emergency.IsTrue() && info.Alert != mime.Absent)
+	}
 }
 
 // onCallOffered takes a new call in a re-INVITE as it would an INVITE.
@@ -106,31 +133,16 @@ func (r *run) onCallOffered(carried *call, req *mcptt.Request) error {
 	if err := r.read(c, req); err != nil {
 		return err
 	}
-	if carried != nil && carried.Phase != Calling {
+	if carried != nil && carried.Phase != Calling { // our server then delivers the call on demand
 		return engine.Refuse("session", mcptt.StatusBusyHere, 0, "the pre-established session carries a call")
 	}
-	if carried != nil {
-		// The server refuses our REFER, and should it not, that call is taken back.
+	if carried != nil { // the server refuses our REFER
 		if err := r.moveToOwnDialog(carried); err != nil {
 			return err
 		}
 	}
 	r.s.Session.Leg.CancelReinvite(&r.Run) // an offer for the idle session would undo what this call agrees
 	return r.invited(c, req)
-}
-
-// moveToOwnDialog places on demand a call that lost the session to one from the server.
-func (r *run) moveToOwnDialog(c *call) error {
-	r.stopCallTimer(c)
-	r.deny(c)
-	c.PreEstablished = false
-	r.rememberEnded(pastCall{Placed: true})
-	for i, q := range r.s.Requests {
-		if q.Purpose == toCall && q.Call == c.ID {
-			r.s.Requests[i].Purpose = toMovedCall
-		}
-	}
-	return r.place(c, mcptt.Notice{Kind: mcptt.NoticeProgress}, r.s.newLeg())
 }
 
 func (r *run) onCallTimer(c *call) error {

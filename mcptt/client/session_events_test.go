@@ -79,7 +79,7 @@ func TestReinviteEndsUnanswered(t *testing.T) {
 	ring()
 	p.expire("call", session).sends("480").tells("ended")
 	p.do(client.Answer{Leg: ring()})
-	p.expire("call", session).sends("REFER").tells("ended")
+	p.expire("call", session).sends("BYE", "INVITE").tells("ended", "session-closed")
 	require.False(t, p.microphone())
 }
 
@@ -141,38 +141,6 @@ func TestRepeatedConnectDoesNotBringAnEndedCallBack(t *testing.T) {
 	p.control(group).tells("incoming", "established")
 }
 
-func TestHangUpBeforeConnectLeavesTheCallOnceItHasAName(t *testing.T) {
-	p, session := withSession(t)
-	leg := p.auto().gets(session, invite(privateFrom(bob), speech())).Notices[0].Leg
-	p.gets(session, ack)
-	p.hears(p.do(client.HangUp{Leg: leg}).out().Leg, response(mcptt.MethodRefer, 481))
-	require.Contains(t, p.control(connectBob).sends("REFER").tells().request().Header.Get("Refer-To"), callID)
-	require.False(t, p.microphone())
-}
-
-func TestWithdrawalCostsNoOtherCall(t *testing.T) {
-	p, _ := withSession(t)
-	p.do(client.HangUp{Leg: p.auto().do(referBob).Leg})
-	p.do(client.HangUp{Leg: p.do(referBob).sends("INVITE").Leg})
-	p.control(connectBob).tells("incoming", "established")
-}
-
-func TestHangUpBeforeConnectLeavesAGroupCallEnteredAgain(t *testing.T) {
-	p, session := withSession(t)
-	group := mcptt.Control{Kind: mcptt.ControlConnect, Session: callID, Group: patrol}
-	p.do(client.HangUp{Leg: p.auto().control(group).Notices[0].Leg})
-	p.do(client.HangUp{Leg: p.gets(session, invite(groupCall(mime.Chat, patrol, mcptt.Emergency), speech())).Notices[0].Leg})
-	p.control(group).sends("REFER").tells()
-}
-
-func TestAMovedCallIsNotPlacedTwice(t *testing.T) {
-	p, session := withSession(t)
-	leg := p.do(referBob).Leg
-	p.gets(session, invite(privateFrom(carol), speech()))
-	leave := p.hears(leg, response(mcptt.MethodRefer, 200)).sends("REFER").request()
-	require.Equal(t, "<"+sessionID+";method=BYE>", leave.Header.Get("Refer-To"))
-}
-
 func TestAnEmergencyThatOvertakesTheConnectIsAskedForAgain(t *testing.T) {
 	p, session := withSession(t)
 	raised := invite(mime.Info{SessionType: mime.Private, Emergency: mime.True}, speech())
@@ -227,7 +195,7 @@ func TestSessionGetsItsFloorControlBack(t *testing.T) {
 	require.EqualValues(t, 4002, r.sends("INVITE").request().Body.SDP.Endpoint().FloorPort)
 	r = p.do(referBob)
 	require.EqualValues(t, 4002, r.entry(0).Body.SDP.Endpoint().FloorPort)
-	p.hears(r.Leg, response(mcptt.MethodRefer, 486))
+	p.hears(r.Leg, response(mcptt.MethodRefer, 403))
 
 	p.control(mcptt.Control{Kind: mcptt.ControlConnect, Session: callID + "2", Group: patrol}).tells("incoming", "established")
 	require.False(t, p.microphone())

@@ -87,5 +87,9 @@ func targetDialog(h mcptt.Header) (string, bool) {
 		return value
 	}
 	callID, server, client := h.Get("Call-ID"), tag("To"), tag("From")
-	return callID + ";local-tag=" + server + ";remote-tag=" + client, callID != "" && sipsyntax.IsToken(server) && sipsyntax.IsToken(client)
+	return dialogName(callID, server, client), callID != "" && sipsyntax.IsToken(server) && sipsyntax.IsToken(client)
+}
+
+func dialogName(callID, serverTag, clientTag string) string {
+	return callID + ";local-tag=" + serverTag + ";remote-tag=" + clientTag
 }

@@ -29,6 +29,9 @@ func (r *run) onInvite(req *mcptt.Request) (err error) {
 		return err
 	}
 	c.Leg.Contact, c.Session = r.env.contact(), mcptt.SessionID(c.Leg.Target)
+	if r.s.Session.namedIn(req.Header) {
+		c.Replaces = r.s.Session.Leg.ID
+	}
 	return r.invited(c, req)
 }
 

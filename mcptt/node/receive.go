@@ -71,7 +71,7 @@ func (n *Node) receiveRequest(ctx context.Context, req *mcptt.Request, from Side
 
 var supportedExtensions = []string{
 	"100rel", "answermode", "multiple-refer", "norefersub", "pref", "recipient-list-invite",
-	"recipient-list-message", "resource-priority", "tdialog", "timer",
+	"recipient-list-message", "replaces", "resource-priority", "tdialog", "timer",
 }
 
 func unsupportedExtensions(req *mcptt.Request) *engine.Refusal {

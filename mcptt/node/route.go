@@ -155,21 +155,21 @@ func (n *Node) terminate(ctx context.Context, in *inbound) (Result, error) {
 	if err != nil {
 		return Result{}, fmt.Errorf("node: %w", err)
 	}
+	var session participating.Call
 	for _, id := range sessions {
-		if result, err := n.open(ctx, in, Terminating, id, (*turn).terminateOverSession); !errors.Is(err, errOtherSession) {
+		result, err := n.open(ctx, in, Terminating, id, func(t *turn) error {
+			if session, _ = t.after.call.(participating.Call); !session.Carries(&t.env, in.req) {
+				return errOtherSession
+			}
+			return t.stepOpening()
+		})
+		if !errors.Is(err, errOtherSession) {
 			return result, err
 		}
 	}
 	return n.open(ctx, in, Terminating, "", func(t *turn) error {
-		return t.decided(participating.Terminate(t.ctx, &t.env, in.req))
+		return t.decided(session.Supersede(t.ctx, &t.env, in.req))
 	})
-}
-
-func (t *turn) terminateOverSession() error {
-	if session, _ := t.after.call.(participating.Call); !session.Carries(&t.env, t.opening.req) {
-		return errOtherSession
-	}
-	return t.stepOpening()
 }
 
 func (t *turn) controlPrivate() error {

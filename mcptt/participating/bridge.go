@@ -46,12 +46,14 @@ type callDetails struct {
 	// Infos wait for the client's ACK.
 	Infos []*mime.Info `json:"infos,omitempty"`
 
+	AskedFirstToAnswer bool `json:"asked_first_to_answer,omitempty"`
+
 	// The rest is for a call over a pre-established session.
-	Refer              heldRefer `json:"refer,omitzero"`
-	AskedFirstToAnswer bool      `json:"asked_first_to_answer,omitempty"`
+	Refer heldRefer `json:"refer,omitzero"`
 	// AskedEmergency holds from a REFER for an emergency until the call's priority is next changed.
 	AskedEmergency bool `json:"asked_emergency,omitempty"`
-	// KeyPending says that the client has yet to accept the answering user's key.
+	// KeyPending says that the connect message waits until the client has accepted what only a
+	// re-INVITE can bring: the answering user's key, or a change of floor control.
 	KeyPending  bool              `json:"key_pending,omitempty"`
 	AnswerState mcptt.AnswerState `json:"answer_state,omitempty"`
 	// Connected says that the client was told of the call by the media plane.
@@ -94,13 +96,13 @@ func (s *state) onNetworkLeg(r *engine.Run, ev mcptt.Event) error {
 	case engine.ReinviteAnswered:
 		return s.changeAnswered(r, &s.Client, outcome)
 	case engine.Informed:
-		s.infoFromNetwork(r, outcome.Request)
+		return s.infoFromNetwork(r, outcome.Request)
 	}
 	return nil
 }
 
 func (s *state) onClientLeg(r *engine.Run, ev mcptt.Event) error {
-	remote, offer := s.Client.Remote, s.offerOverSession()
+	remote, offer, sent := s.Client.Remote, s.offerOverSession(), s.Client.Pending
 	outcome, err := s.Client.Handle(r, ev)
 	if err != nil {
 		return err
@@ -124,6 +126,10 @@ func (s *state) onClientLeg(r *engine.Run, ev mcptt.Event) error {
 		s.stopRinging(r, &mime.Info{ReleaseReason: mime.NotSelected})
 		return s.calleeAnswered(r, outcome.Response)
 	case engine.Refused:
+		if sent != nil && hasNothingToReplace(sent.Message, outcome.Response) {
+			r.At(s.Call.Clause, "on-demand")
+			return s.ringAgain(r, s.Device, sent.Message)
+		}
 		return s.deviceRefused(r, outcome.Response)
 	case engine.Cancelled, engine.Ended:
 		return s.clientEnded(r, offer, outcome.Parting, releaseReason(outcome.Info()))
@@ -156,8 +162,19 @@ func (s *state) callProgressed(r *engine.Run, resp *mcptt.Response) {
 
 // callAccepted is the paragraph on 200.
 func (s *state) callAccepted(r *engine.Run, ok *mcptt.Response) error {
-	if s.Call.Type == mime.FirstToAnswer {
+	info := engine.PassedOn(ok.Body.Info)
+	switch {
+	case s.Call.Type == mime.FirstToAnswer:
 		s.Call.Answerer = mcptt.UserID(engine.Info(ok.Body).CalledParty)
+	case s.Call.AskedFirstToAnswer: // it was narrowed to one user, and the caller does not know which
+		s.Call.Answerer, info = mcptt.UserID(s.Call.Called), new(engine.Info(mime.Body{Info: info}))
+		info.CalledParty = s.Call.Called
+	case isGroup(s.Call.Type):
+		if err := s.mapFocus(r); err != nil {
+			return err
+		}
+		// The user may have joined a group that has a priority already.
+		s.Call.Priority = cmp.Or(engine.PriorityOf(info), s.Call.Priority)
 	}
 	if s.preEstablished() {
 		return s.referredCallAccepted(r, ok)
@@ -167,12 +184,7 @@ func (s *state) callAccepted(r *engine.Run, ok *mcptt.Response) error {
 		r.At(s.Call.Clause, "200/6")
 	}
 	if isGroup(s.Call.Type) {
-		if err := s.mapFocus(r); err != nil {
-			return err
-		}
 		s.Client.Contact = engine.FocusContact(s.Call.Identity)
-		// The user may have joined a group that has a priority already.
-		s.Call.Priority = cmp.Or(engine.PriorityOf(ok.Body.Info), s.Call.Priority)
 	}
 	answer, err := s.Client.RelayedAnswer(r, s.Network.Remote)
 	if err != nil {
@@ -180,7 +192,7 @@ func (s *state) callAccepted(r *engine.Run, ok *mcptt.Response) error {
 	}
 	header := engine.Copy(nil, ok.Header, "Warning", "P-Asserted-Identity", "P-Answer-State")
 	header = append(header, dialogExtensions)
-	s.Client.Accept(r, header, mime.Body{SDP: answer, Info: engine.PassedOn(ok.Body.Info)}, engine.UAC)
+	s.Client.Accept(r, header, mime.Body{SDP: answer, Info: info}, engine.UAC)
 	return s.connect(r, "")
 }
 
@@ -256,6 +268,9 @@ func (s *state) endCall(r *engine.Run) {
 	s.leaveGroupCall(r)
 	s.restoreDirection()
 	s.Call = callDetails{}
+	if s.preEstablished() && s.Client.Outdated(r) {
+		_ = s.Client.Connect(r) // the call's priority ends with it; nothing may keep a call from ending
+	}
 }
 
 // releaseReason keeps the one thing of a client's parting words that is passed on.

@@ -86,7 +86,8 @@ func (t *termination) openNetworkLeg() (err error) {
 // all that the client needs to know. A call that is forwarded if nobody answers needs a real answer.
 func (t *termination) needsNoSignalling(mode commencement) bool {
 	info := t.info
-	return t.noAnswer == nil && !engine.NeedsOwnAnswer(t.req.Header) && mode.certain && !mode.privileged &&
+	return hasFloor(t.req.Body.SDP) == t.s.floorControlled() &&
+		t.noAnswer == nil && !engine.NeedsOwnAnswer(t.req.Header) && mode.certain && !mode.privileged &&
 		(info.SessionType == mime.Private || info.SessionType == mime.Prearranged) &&
 		info.CallingUser != "" && engine.PriorityOf(info) == mcptt.Normal && !info.Broadcast.IsTrue() &&
 		info.CallingAlias == "" && info.CalledAlias == "" && !t.redirected() && t.req.Body.SDP.KeyMessage() == nil
@@ -133,6 +134,9 @@ func (t *termination) inviteClient(to mcptt.Binding, mode commencement) error {
 		s.Client.Reinvite(t.Run, header, body)
 		s.Network.AwaitAnswer(t.Run)
 		return nil
+	}
+	if t.replaced != nil && t.replaced.Session.Public.Equal(to.Public) {
+		header = append(header, t.replaced.Session.replaces())
 	}
 	return s.ring(t.Run, deviceOf(to), header, body)
 }

@@ -184,6 +184,11 @@ func TestRestart_CallsDoNotGoToTheOldSession(t *testing.T) {
 		f.Phone(f.Ann).Do(client.PrivateCall{To: f.Bob.ID, Emergency: true})
 		f.In(f.Ann, f.Bob)
 		f.HangUp(f.Ann)
+		f.Phone(f.Ann).Do(client.ClearEmergency{})
+		f.Phone(f.Ann).Do(client.PrivateCall{To: f.Bob.ID}) // this one tries the session, if the server still has it
+		f.Net().Advance(7 * time.Second)
+		f.In(f.Ann, f.Bob)
+		f.HangUp(f.Ann)
 		require.NoError(t, f.Net().Idle())
 	}
 }
@@ -200,12 +205,12 @@ func TestEntitlement_Restart_481EndsAPrivateCall(t *testing.T) {
 func TestEntitlement_Restart_ADeviceThatAnswersKeepsItsCallAndSession(t *testing.T) {
 	f := fleet.New(t)
 	f.Phone(f.Bob).Do(client.OpenSession{})
-	f.Phone(f.Ann).Do(client.PrivateCall{To: f.Bob.ID, Emergency: true})
+	f.Phone(f.Ann).Do(client.PrivateCall{To: f.Bob.ID})
 	f.Phone(f.Bob).LogOn(mcptt.AnswerAuto, 0)
 	f.Net().Advance(time.Minute)
 	f.In(f.Ann, f.Bob)
 	f.HangUp(f.Ann)
-	f.Call(f.Ann, f.Bob)
+	f.Phone(f.Ann).Do(client.PrivateCall{To: f.Bob.ID})
 	assert.True(t, f.Phone(f.Bob).Call().PreEstablished)
 }
 

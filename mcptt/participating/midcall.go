@@ -122,12 +122,13 @@ func changedPriority(current mcptt.Priority, change *mime.Info) mcptt.Priority {
 
 const maxHeldInfos = 8
 
-func (s *state) infoFromNetwork(r *engine.Run, req *mcptt.Request) {
+func (s *state) infoFromNetwork(r *engine.Run, req *mcptt.Request) error {
 	switch info := engine.PassedOn(req.Body.Info); {
 	case info == nil:
 	case s.Call.AskedEmergency:
-		r.At(clauseRefer, "INFO/3")
-		s.notifyClient(r, info.Alert)
+		r.At(s.Call.Clause, "INFO/3")
+		s.Call.AskedEmergency = !isGroup(s.Call.Type) // a group's later INFOs are about other things
+		return s.notifyClient(r, info.Alert)
 	case s.Client.State == engine.Answered: // it must not overtake the 200, which may have been lost
 		r.At(s.Call.Clause, "INFO")
 		s.Call.Infos = append(slices.Clip(s.Call.Infos[max(len(s.Call.Infos)+1-maxHeldInfos, 0):]), info)
@@ -135,6 +136,7 @@ func (s *state) infoFromNetwork(r *engine.Run, req *mcptt.Request) {
 		r.At(s.Call.Clause, "INFO")
 		s.Client.Request(r, engine.InfoRequest(info))
 	}
+	return nil
 }
 
 func (s *state) infoFromClient(r *engine.Run, req *mcptt.Request) error {

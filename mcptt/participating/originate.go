@@ -69,6 +69,8 @@ type origination struct {
 	// priority holds the Resource-Priority fields, among others.
 	priority mcptt.Header
 
+	// addressed is the Request-URI of an INVITE, or the entry of a REFER for a group call.
+	addressed mcptt.URI
 	// asked is the session type before step 15 may change it.
 	asked       mcptt.SessionType
 	caller      mcptt.Binding
@@ -106,7 +108,7 @@ func (s *state) originate(r *engine.Run, req *mcptt.Request) error {
 		return err
 	}
 	o := &origination{
-		Run: r, s: s, req: req, info: ownInfo(req.Body),
+		Run: r, s: s, req: req, info: ownInfo(req.Body), addressed: req.URI,
 		targets: engine.Targets(req.Body.List), offer: req.Body.SDP, location: req.Body.Location,
 		answer: req.Header.AnswerMode(), priv: req.Header.PrivAnswerMode(), priority: req.Header,
 	}
@@ -189,7 +191,7 @@ func (o *origination) forward(step mcptt.Step, header mcptt.Header, name string)
 	s.User = o.caller.User
 	s.Call = callDetails{
 		Clause: o.Decision.Clause, Type: o.info.SessionType, Priority: engine.PriorityOf(o.info),
-		Identity: identity, ClientID: o.caller.Client,
+		Identity: identity, ClientID: o.caller.Client, AskedFirstToAnswer: o.asked == mime.FirstToAnswer,
 	}
 	s.Network = engine.Leg{
 		ID: s.newLeg(), Contact: contact, User: s.User,

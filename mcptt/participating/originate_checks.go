@@ -82,8 +82,12 @@ func (o *origination) controllingKnown(step mcptt.Step) (err error) {
 }
 
 func (o *origination) attempt() mcptt.CallAttempt {
+	targets := o.targets
+	if isGroup(o.asked) {
+		targets = nil
+	}
 	return mcptt.CallAttempt{
-		Type: o.info.SessionType, Caller: o.caller.User, Targets: o.targets, Group: o.group(), Priority: engine.PriorityOf(o.info),
+		Type: o.info.SessionType, Caller: o.caller.User, Targets: targets, Group: o.group(), Priority: engine.PriorityOf(o.info),
 	}
 }
 

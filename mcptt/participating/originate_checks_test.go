@@ -377,7 +377,7 @@ func TestClause_11_1_1_3_1_2_OrderOfChecks(t *testing.T) {
 	req.Body.List, w.dialog = nil, "another"
 	w.checkOrder(func() { w.place(req) },
 		mend{"1", m["load"]}, mend{"3", m["binding"]}, mend{"session", func() { w.dialog = dialog }},
-		mend{"4", func() { req.Body.List = list }}, mend{"5a", func() { m["targets"](); typed(mime.Chat, req) }},
+		mend{"4", func() { req.Body.List = list }}, mend{"5a", func() { m["targets"](); typed("", req) }},
 		mend{"6a", func() { typed(mime.Private, req) }}, mend{"8", m["controlling"]}, mend{"9", m["right"]},
 		mend{"10a", m["auto"]}, mend{"10b", m["manual"]}, mend{"10c", m["force"]}, mend{"10d", m["transfer"]},
 		mend{"10e", m["forwarding"]}, mend{"10f", m["list"]}, mend{"11A", m["alias"]}, mend{"16", m["speech"]})

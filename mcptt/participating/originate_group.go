@@ -38,8 +38,8 @@ func (o *origination) group() mcptt.GroupID {
 // namesGroup takes the group from the session identity if the caller rejoins, else from the body.
 func (o *origination) namesGroup(step mcptt.Step) error {
 	o.info.ClientID = cmp.Or(o.caller.Client, o.info.ClientID)
-	if engine.IsSession(o.req.URI) {
-		mapped, err := mappedSession(o.Run, step, o.req.URI)
+	if engine.IsSession(o.addressed) {
+		mapped, err := mappedSession(o.Run, step, o.addressed)
 		o.info.RequestURI, o.controlling = mcptt.URI(mapped.Group), mcptt.URI(mapped.Focus)
 		return err
 	}

@@ -61,6 +61,16 @@ func (s *state) refer(r *engine.Run, req *mcptt.Request) error {
 	}
 	referTo, _ := sipsyntax.Address(req.Header.Get("Refer-To"))
 	o.readList(referTo)
+	switch o.asked {
+	case mime.Prearranged:
+		o.addressGroup()
+		return o.run("10.1.1.3.1.2", referGroupSteps)
+	case mime.Chat:
+		o.addressGroup()
+		return o.run("10.1.2.3.2", referGroupSteps)
+	case mime.AmbientListening:
+		return o.run("11.1.6.3.1.4", referAmbientSteps)
+	}
 	return o.run(clauseRefer, referSteps)
 }
 
@@ -125,7 +135,7 @@ func (o *origination) forwardReferral(step mcptt.Step) error {
 	if _, err := o.forward(step, header, s.nextCallName()); err != nil {
 		return err
 	}
-	s.Call.Refer, s.Call.AskedFirstToAnswer = refer, o.asked == mime.FirstToAnswer
+	s.Call.Refer = refer
 	s.Call.AskedEmergency = s.Call.Priority == mcptt.Emergency
 	return nil
 }
@@ -206,7 +216,7 @@ func (o *origination) leave(step mcptt.Step) error {
 	refer := o.openRefer()
 	refer.accept(o.Run)
 	var err error
-	if s.Call.Offer != nil && engine.PartingIn(o.req.Header) == engine.Lost { // it says what a refusing acknowledgement does
+	if s.Call.Offer != nil && engine.PartingIn(o.req.Header) == engine.Doubted { // it says what a refusing acknowledgement does
 		err = s.giveUpSession(o.Run)
 	} else {
 		s.clientLeft(o.Run, releaseReason(o.req.Body.Info))

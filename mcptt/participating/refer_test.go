@@ -159,7 +159,7 @@ func TestClause_11_1_1_3_1_2_Step5a_MixedSessionTypes(t *testing.T) {
 
 func TestClause_11_1_1_3_1_2_Step6a_NotPrivate(t *testing.T) {
 	w := newSession(t)
-	for _, kind := range []mcptt.SessionType{mime.FirstToAnswer, mime.AmbientListening, mime.Prearranged, ""} {
+	for _, kind := range []mcptt.SessionType{mime.FirstToAnswer, ""} {
 		w.place(typed(kind, w.callTo(w.bob)))
 		w.refused("6a", 403, 145)
 	}
@@ -232,7 +232,7 @@ func TestClause_11_1_1_3_1_2_On1xx_Discarded(t *testing.T) {
 
 func TestClause_11_1_1_3_1_2_On200_Step1_Connect(t *testing.T) {
 	w := newSession(t)
-	w.establish(w.callTo(w.bob), field("P-Answer-State", "Unconfirmed"), keyed)
+	w.establish(w.callTo(w.bob), field("P-Answer-State", "Unconfirmed"))
 	w.sent("ACK", "connect")
 	w.decided("11.1.1.3.1.2", "200/1")
 	connect := w.control(mcptt.ControlConnect)

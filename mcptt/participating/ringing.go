@@ -118,6 +118,11 @@ func tellsMore(a, b *mcptt.Response) bool {
 // clientEnded takes the end of the Client leg. offer is what offerOverSession returned before that.
 func (s *state) clientEnded(r *engine.Run, offer *mcptt.Request, why engine.Parting, farewell *mime.Info) error {
 	s.endDoubt(r)
+	if why == engine.Doubted {
+		if why = engine.Left; s.Call.Offer != nil {
+			offer = s.Call.Offer.Message
+		}
+	}
 	switch {
 	case offer != nil && s.Device.Public != "":
 		r.At(s.Call.Clause, "on-demand")

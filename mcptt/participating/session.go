@@ -153,8 +153,8 @@ func (s *state) closeSession(r *engine.Run) {
 }
 
 // SessionsFor returns the pre-established sessions over which a terminating INVITE might be
-// delivered. The host gives the request to the first whose Call [Call.Carries] it, and to
-// [Terminate] if there is none. It reads Sessions, Bindings and Clock, and Affiliations if it is set.
+// delivered. The host gives the request to the first whose Call [Call.Carries] it, and otherwise to
+// [Call.Supersede] of the last, or to [Terminate]. It reads Sessions, Bindings and Clock, and Affiliations if it is set.
 //
 // There is none for a call that is to ring several devices. Of one device's sessions it is the
 // newest, since an older one may be from before a restart.
@@ -192,12 +192,13 @@ func SessionsFor(ctx context.Context, env *mcptt.Env, req *mcptt.Request) ([]mcp
 }
 
 // Carries reports whether c is an idle pre-established session of the user whom a terminating
-// INVITE is for, with the same media as that INVITE offers.
+// INVITE is for, with the same media as that INVITE offers. It carries no priority call, and none
+// with Priv-Answer-Mode: see [Call.Supersede].
 func (c Call) Carries(env *mcptt.Env, req *mcptt.Request) bool {
-	return c.s != nil && env != nil && req != nil && c.s.carries(&engine.Run{Env: env}, req)
+	return c.s != nil && env != nil && req != nil && !replacesSession(req) && c.s.suits(&engine.Run{Env: env}, req)
 }
 
-func (s *state) carries(r *engine.Run, req *mcptt.Request) bool {
+func (s *state) suits(r *engine.Run, req *mcptt.Request) bool {
 	return s.preEstablished() && !s.Doubted && !r.Env.Policy.OnDemandOnly && s.Client.State == engine.Up && !s.Client.Changing() &&
 		!s.Network.Active() && s.User.Equal(calledUser(req)) && s.Session.Offer.SameMedia(req.Body.SDP, r.Codec())
 }
@@ -207,7 +208,7 @@ func (s *state) terminateOverSession(r *engine.Run, req *mcptt.Request) error {
 	if err := engine.Readable(req, mcptt.MethodInvite); err != nil {
 		return err
 	}
-	if !s.carries(r, req) {
+	if !s.suits(r, req) {
 		return engine.Refuse("session", mcptt.StatusBusyHere, 0, "the pre-established session cannot carry this call")
 	}
 	return s.terminate(r, req)

@@ -6,51 +6,6 @@ import (
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
-// referredCallAccepted is the paragraph of 11.1.1.3.1.2 on 200.
-func (s *state) referredCallAccepted(r *engine.Run, ok *mcptt.Response) error {
-	s.Call.Refer.accept(r) // step 0
-	s.Call.AnswerState = ok.Header.AnswerState()
-	s.Call.KeyPending = s.Call.AskedFirstToAnswer && s.Network.Remote.KeyMessage() != nil
-	if !s.Call.KeyPending {
-		r.At(clauseRefer, "200/1")
-		if err := s.connect(r, s.Call.AnswerState); err != nil {
-			return err
-		}
-	}
-	switch emergency := s.Call.Priority == mcptt.Emergency; {
-	case emergency && ok.Header.HasWarning(mcptt.WarnInfoPending):
-		r.At(clauseRefer, "200/2")
-		if s.Call.KeyPending {
-			// The INFO would bring the key to the client, but the call must not hang on it.
-			s.notifyClient(r, mime.False)
-		}
-	case emergency:
-		r.At(clauseRefer, "200/2")
-		s.notifyClient(r, mime.Absent)
-	case s.Call.KeyPending:
-		r.At(clauseRefer, "200/3")
-		s.notifyClient(r, mime.Absent)
-	}
-	return nil
-}
-
-// notifyClient sends the re-INVITE that confirms an emergency or brings the answering user's key.
-// We have not read 6.3.2.1.8.6 and 6.3.2.1.8.7: its content follows from what 11.1.1.2.2.1 reads in it.
-func (s *state) notifyClient(r *engine.Run, alert mime.Flag) {
-	info := &mime.Info{SessionType: s.Call.Type}
-	var header mcptt.Header
-	if s.Call.Priority == mcptt.Emergency {
-		info.Emergency, info.Alert = mime.True, alert
-		header = r.AppendPriority(header, mcptt.Emergency)
-	}
-	var key []byte
-	if s.Call.KeyPending {
-		key = s.Network.Remote.KeyMessage()
-	}
-	offer := s.Client.Local.WithoutImplicitRequest().WithDirection(mime.SendReceive).WithKeyMessage(key)
-	s.Client.Reinvite(r, header, mime.Body{SDP: offer, Info: info})
-}
-
 // isOffer reports whether a response is to the INVITE or re-INVITE that offers the client the
 // current call.
 func (s *state) isOffer(outcome engine.Outcome) bool {
@@ -69,6 +24,9 @@ func (s *state) ownReinviteAnswered(r *engine.Run, outcome engine.Outcome) error
 		s.Session.Withdrawn = s.Call.Identity
 		s.calleeRefused(r, &mcptt.Response{Status: mcptt.StatusNotAcceptableHere})
 		s.disconnectWithdrawn(r, sent.Info)
+	case offered && s.Network.State == engine.Invited && s.blamesSession(resp):
+		r.At(s.Call.Clause, "on-demand")
+		return s.giveUpSession(r)
 	case offered && s.Network.State == engine.Invited:
 		if err := s.noteForwardingRefusal(r, resp); err != nil {
 			return err
@@ -76,19 +34,19 @@ func (s *state) ownReinviteAnswered(r *engine.Run, outcome engine.Outcome) error
 		s.calleeRefused(r, resp)
 	case offered && accepted:
 		s.disconnectWithdrawn(r, sent.Info)
-	case !s.Call.KeyPending || string(sent.SDP.KeyMessage()) != string(s.Network.Remote.KeyMessage()):
+	case !s.Call.KeyPending || string(sent.SDP.KeyMessage()) != string(s.keyInAnswer()):
 	case accepted:
-		r.At(clauseRefer, "200/3c")
+		r.At(s.Call.Clause, "200/3c")
 		if s.Call.Priority == mcptt.Emergency {
-			r.At(clauseRefer, "200/2c")
+			r.At(s.Call.Clause, "200/2c")
 		}
 		s.Call.KeyPending = false
 		return s.connect(r, s.Call.AnswerState)
 	case resp.Header.HasWarning(mcptt.WarnKeyAuthenticationFailed):
-		r.At(clauseRefer, "200/3")
+		r.At(s.Call.Clause, "200/3")
 		s.clientLeft(r, &mime.Info{ReleaseReason: mime.KeyAuthenticationFailed})
 	default:
-		r.At(clauseRefer, "200/3")
+		r.At(s.Call.Clause, "200/3")
 		s.Network.HangUp(r, nil)
 		s.releaseClient(r, nil)
 	}
@@ -154,7 +112,6 @@ func (s *state) parting(farewell *mime.Info) mcptt.Control {
 func (s *state) disconnect(r *engine.Run, parting mcptt.Control) {
 	s.Client.CancelReinvite(r)
 	s.Client.RefuseReinvite(r, &mcptt.Response{Status: mcptt.StatusRequestTerminated})
-	s.Client.Priority = mcptt.Normal
 	switch {
 	case s.Call.Terminating && !s.Call.Connected:
 		s.Session.Withdrawn = s.Call.Identity

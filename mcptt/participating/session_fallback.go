@@ -37,12 +37,18 @@ func (s *state) acknowledged(r *engine.Run, ack *mcptt.Control) error {
 // giveUpSession ends a session that cannot be relied on. The reason in the BYE makes our client
 // set up another, and place on demand the call that it was placing.
 func (s *state) giveUpSession(r *engine.Run) error {
-	var offer *mcptt.Request
-	if s.Call.Offer != nil {
-		offer = s.Call.Offer.Message
+	s.Client.Part(r, engine.Doubted, nil)
+	return s.clientEnded(r, nil, engine.Doubted, nil)
+}
+
+// blamesSession reports whether a client's refusal of a call in a re-INVITE may be due to the
+// session, which it takes for busy. Only the answer to an INVITE tells whether the user is.
+func (s *state) blamesSession(resp *mcptt.Response) bool {
+	switch resp.Status {
+	case mcptt.StatusBusyHere, mcptt.StatusRequestPending, mcptt.StatusServerInternalError:
+		return s.Call.Offer != nil && s.Call.Type != mime.AmbientListening // a new session would give the listener away
 	}
-	s.Client.Part(r, engine.Lost, nil)
-	return s.clientEnded(r, offer, engine.Lost, nil)
+	return false
 }
 
 // offerOverSession returns the re-INVITE that is offering a call over the pre-established session, or nil.
@@ -66,13 +72,7 @@ func (s *state) deliverOnDemand(r *engine.Run, offer *mcptt.Request) error {
 	s.Network.RefuseReinvite(r, &mcptt.Response{Status: mcptt.StatusRequestPending})
 	if s.Call.Priority != engine.PriorityOf(offer.Body.Info) {
 		info := *offer.Body.Info
-		info.Emergency, info.ImminentPeril = mime.Absent, mime.Absent
-		switch s.Call.Priority {
-		case mcptt.Emergency:
-			info.Emergency = mime.True
-		case mcptt.ImminentPeril:
-			info.ImminentPeril = mime.True
-		}
+		indicate(&info, s.Call.Priority)
 		offer = &mcptt.Request{Header: offer.Header, Body: mime.Body{Info: &info, List: offer.Body.List}}
 	}
 	return s.ringAgain(r, s.Device, offer)

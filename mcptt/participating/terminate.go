@@ -76,6 +76,8 @@ type termination struct {
 	constituent mcptt.GroupID
 	// noAnswer is set if TNP1 is to run.
 	noAnswer *forwarding
+	// replaced is the pre-established session whose place the call takes, if there is one.
+	replaced *state
 	// verdictOnly stops before the call is offered to the client.
 	verdictOnly bool
 }
@@ -87,6 +89,10 @@ type callee struct {
 }
 
 func (s *state) terminate(r *engine.Run, req *mcptt.Request) error {
+	return s.terminateInPlaceOf(r, req, nil)
+}
+
+func (s *state) terminateInPlaceOf(r *engine.Run, req *mcptt.Request, replaced *state) error {
 	r.At(clauseClassify, "")
 	if r.Env.Identities.Terminating == "" {
 		return engine.Missing("Identities.Terminating")
@@ -94,7 +100,7 @@ func (s *state) terminate(r *engine.Run, req *mcptt.Request) error {
 	if req.Method == mcptt.MethodMessage {
 		return s.messageToUser(r, req)
 	}
-	return (&termination{Run: r, s: s}).classify(req)
+	return (&termination{Run: r, s: s, replaced: replaced}).classify(req)
 }
 
 func (s *state) checkTerminate(r *engine.Run, req *mcptt.Request) error {

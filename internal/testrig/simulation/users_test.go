@@ -156,7 +156,7 @@ func (u *user) firstToAnswerCall() client.Command {
 }
 
 func (u *user) ambientCall() client.Command {
-	return client.AmbientCall{To: pick(u.w, u.others()...).ID, Type: pick(u.w, mime.RemoteInitiated, mime.LocallyInitiated)}
+	return client.AmbientCall{To: pick(u.w, u.others()...).ID, Type: pick(u.w, mime.RemoteInitiated, mime.LocallyInitiated), PreEstablished: u.usesSession()}
 }
 
 func (u *user) groupCall() client.Command {
@@ -164,7 +164,7 @@ func (u *user) groupCall() client.Command {
 	if last := u.system.groups[len(u.system.groups)-1]; len(last.constituents) > 0 && w.chance(0.4) {
 		g = last
 	}
-	c := client.GroupCall{Group: g.ID}
+	c := client.GroupCall{Group: g.ID, PreEstablished: u.usesSession()}
 	if g.Prearranged == w.chance(0.03) {
 		c.Type = mime.Chat
 	}
@@ -208,7 +208,7 @@ func (u *user) react(n mcptt.Notice) {
 			later(at+w.pause(), client.HangUp{Leg: n.Leg})
 		}
 		if n.Group != "" {
-			u.rejoin = client.GroupCall{Group: n.Group, Type: n.Type, Rejoin: n.Session}
+			u.rejoin = client.GroupCall{Group: n.Group, Type: n.Type, Rejoin: n.Session, PreEstablished: u.usesSession()}
 		}
 	case mcptt.NoticePriority:
 		if n.Priority != mcptt.Normal && w.chance(0.3) {

@@ -20,6 +20,9 @@ const (
 	Lost Parting = "481"
 	// Barred means that the device is no longer entitled. It is invited when it is entitled again.
 	Barred Parting = "403"
+	// Doubted is only between the two ends of a pre-established session. The session cannot be relied
+	// on, so a call that is being set up over it goes on demand, and the client sets up another.
+	Doubted Parting = "491"
 )
 
 // Header is the Reason field that says so.
@@ -37,8 +40,8 @@ func PartingIn(bye mcptt.Header) Parting {
 		cause, _ := sipsyntax.Param(params, "cause")
 		switch p := Parting(cause); {
 		case !strings.EqualFold(protocol, "SIP"):
-		case p == Barred:
-			return Barred
+		case p == Barred, p == Doubted:
+			return p
 		case p == Lost, p == "408", p == "503": // the last two are a SIP core's, for a device out of coverage
 			return Lost
 		}
