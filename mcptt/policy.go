@@ -2,6 +2,7 @@ package mcptt
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -67,6 +68,28 @@ const (
 )
 
 // CallerPolicy is a host's own rule on who may call.
+
+// CallerPolicy is a host's own rule on who may call. [RequestOf] gives it the request.
 type CallerPolicy interface {
 	MayCall(ctx context.Context, call CallAttempt) (bool, error)
+}
+
+type requestKey struct{}
+
+// WithRequest returns a context for [RequestOf]. The engines call it; a test of a CallerPolicy can too.
+func WithRequest(ctx context.Context, req *Request) context.Context {
+	return context.WithValue(ctx, requestKey{}, req)
+}
+
+// RequestOf returns the request that a [CallerPolicy] is asked about, or nil for another context.
+// It is a whole copy, so a change to it reaches no engine.
+func RequestOf(ctx context.Context) *Request {
+	req, _ := ctx.Value(requestKey{}).(*Request)
+	if req == nil {
+		return nil
+	}
+	header, body := req.Encode()
+	const most = math.MaxInt32 // the request has passed its host's limits already
+	return Limits{MessageBytes: most, HeaderFields: most, Body: mime.Limits{Parts: most, Depth: most, Entries: most}}.
+		NewRequest(req.Method, req.URI, header, body)
 }

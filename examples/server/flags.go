@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/host/oidc"
 	"github.com/mcptt-go/engines/mcptt/host/sipgohost"
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 	"github.com/mcptt-go/engines/mcptt/host/udpmedia"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
@@ -22,6 +23,8 @@ type options struct {
 	config, tokens, redis, metrics string
 	pprof                          bool
 	roles                          []node.Role
+	pass                           []string
+	ims                            node.IMS
 	host                           sipgohost.Config
 	media                          udpmedia.Config
 	tls                            tlsFiles
@@ -50,14 +53,20 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	f.StringVar(&o.redis, "redis", "", "keep state in Redis: one `address`, a redis:// URL, or several addresses of a cluster")
 
 	listenerFlags(f, "", "the SIP core", "127.0.0.1:5060", &o.host.Listen)
-	f.Func("next-hop", "the SIP core's `[udp:|tcp:|tls:]host:port`, where requests to users go", func(s string) (err error) {
-		o.host.NextHop, err = sipgohost.ParseHop(s)
+	f.Func("next-hop", "the SIP core's `[udp:|tcp:|tls:]host[:port]`, where requests to users go", func(s string) (err error) {
+		o.host.NextHop, err = siphost.ParseHop(s)
 		return err
 	})
+	f.Func("pass", "the `name` of a header field of your own to pass through calls; repeat it for more", func(name string) error {
+		o.pass = append(o.pass, name)
+		return nil
+	})
+	f.StringVar(&o.ims.Operator, "ims-operator", "", "our inter-operator `identifier` in P-Charging-Vector")
+	f.BoolVar(&o.ims.WritesServedUser, "ims-served-user", false, "believe P-Served-User on its own, since the SIP core removes a client's")
 	f.StringVar(&o.host.Radios.Addr, "core", "", "take radios directly by TCP at this `ip:port`, as a small SIP core for trials")
 	f.StringVar(&o.host.Radios.TLSAddr, "core-tls", "", "the same by TLS, at this `ip:port`")
 	listenerFlags(f, "peer-", "other MCPTT servers", "", &o.host.PeerListen)
-	f.Func("peer", "another server's `[identity=][udp:|tcp:|tls:]host:port`; repeat it, and the first that matches is used", o.addPeer)
+	f.Func("peer", "another server's `[identity=][udp:|tcp:|tls:]host[:port]`; repeat it, and the first that matches is used", o.addPeer)
 	f.Func("remote-group", "`group=identity`: the controlling function, with a store of its own, of a group or of all in @domain; repeatable", o.remote.groups.add)
 	f.Func("remote-user", "`user=identity`: the terminating participating function of a user or of all in @domain; repeatable", o.remote.users.add)
 
@@ -162,7 +171,7 @@ func (o *options) addPeer(s string) (err error) {
 			return fmt.Errorf("%q is not a URI", peer.Identity)
 		}
 	}
-	peer.Hop, err = sipgohost.ParseHop(s)
+	peer.Hop, err = siphost.ParseHop(s)
 	o.host.Peers = append(o.host.Peers, peer)
 	return err
 }

@@ -79,7 +79,7 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	m := newMetrics()
 	o.host.Logger, o.host.Control = log, plane.signal
 	host, server, err := sipgohost.NewServer(o.host, node.Config{
-		Env: env, Store: store, Roles: o.roles,
+		Env: env, Store: store, Roles: o.roles, Pass: o.pass, IMS: o.ims,
 		Observe: func(r node.Result) {
 			m.count(r)
 			logResult(log, r)
@@ -146,7 +146,8 @@ func logResult(log *slog.Logger, r node.Result) {
 		level, message = slog.LevelInfo, "refused"
 	}
 	if r.Decision.Clause != "" && log.Enabled(ctx, level) {
-		log.LogAttrs(ctx, level, message, slog.String("role", roleName(r)), slog.String("call", string(r.Call)), slog.Any("", r.Decision))
+		log.LogAttrs(ctx, level, message, slog.String("role", roleName(r)), slog.String("call", string(r.Call)),
+			slog.String("trace", string(r.Trace)), slog.Any("", r.Decision))
 	}
 }
 

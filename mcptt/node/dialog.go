@@ -20,6 +20,8 @@ type dialog struct {
 	RemoteTag string   `json:"remote_tag,omitempty"`
 	Routes    []string `json:"routes,omitempty"`
 	Side      Side     `json:"side"`
+	// Trace is empty if it is that of the call's origin.
+	Trace TraceID `json:"trace,omitempty"`
 	// First is the To of our first request while that has had no 2xx.
 	First string `json:"first,omitempty"`
 
@@ -101,7 +103,7 @@ func (d *dialog) request(req *mcptt.Request) *mcptt.Request {
 	}
 
 	out := *req
-	out.Header = append(make(mcptt.Header, 0, len(routes)+len(req.Header)+7), mcptt.Field{Name: "Max-Forwards", Value: "70"})
+	out.Header = append(make(mcptt.Header, 0, len(routes)+len(req.Header)+8), mcptt.Field{Name: "Max-Forwards", Value: "70"})
 	for _, route := range routes {
 		out.Header = append(out.Header, mcptt.Field{Name: "Route", Value: route})
 	}

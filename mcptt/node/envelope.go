@@ -53,6 +53,8 @@ type peerRequest struct {
 	To     string       `json:"to"`
 	Via    []string     `json:"via,omitempty"`
 	Routes []string     `json:"routes,omitempty"`
+	// Charging is the P-Charging-Vector of its responses.
+	Charging string `json:"charging,omitempty"`
 }
 
 func newPeerRequest(req *mcptt.Request, e envelope) peerRequest {
@@ -85,6 +87,9 @@ func (a *peerRequest) answer(resp *mcptt.Response, callID, tag string) *mcptt.Re
 		to += ";tag=" + tag
 	}
 	out.Header = append(appendEnvelope(out.Header, a.From, to, callID, a.Seq, a.Method), resp.Header...)
+	if a.Charging != "" {
+		out.Header = append(out.Header, mcptt.Field{Name: chargingVector, Value: a.Charging})
+	}
 	return &out
 }
 

@@ -53,6 +53,12 @@ type Config struct {
 	// MaxSubscriptions bounds what Stats.Subscriptions counts; by default three times MaxCalls. Past it
 	// a SUBSCRIBE to affiliations, aliases or settings gets 503. They take no room from calls.
 	MaxSubscriptions int
+	// Pass names header fields of your own that travel through a call: from a first request to the
+	// first requests that follow from it, and from a response, or a request in a dialog, to those of
+	// its kind that it causes. Their values are the sender's word. New refuses a field that SIP or
+	// MCPTT acts on. A field that would take one message's past 4,096 bytes stays behind.
+	Pass []string
+	IMS  IMS
 	// Observe, if set, gets every Result before it is returned, while its call is locked. A host
 	// with several goroutines queues the messages here, so that those of one call stay in order.
 	// It must not block or call the node.
@@ -71,6 +77,9 @@ type Node struct {
 	maxCalls, maxSubscriptions int
 	observe                    func(Result)
 
+	pass []string
+	ims  IMS
+
 	// credentials are a client's.
 	credentials Credentials
 	told        clientMedia
@@ -84,6 +93,10 @@ type Node struct {
 // New returns a server node.
 func New(c Config) (*Node, error) {
 	n := &Node{roles: slices.Clone(c.Roles), maxCalls: c.MaxCalls, maxSubscriptions: c.MaxSubscriptions, observe: c.Observe}
+	n.pass, n.ims = slices.Clone(c.Pass), c.IMS
+	if err := checkPass(n.pass); err != nil {
+		return nil, err
+	}
 	if len(n.roles) == 0 {
 		n.roles = []Role{Originating, Terminating, Controlling, NonControlling}
 	}

@@ -66,6 +66,9 @@ func (n *Node) receiveRequest(ctx context.Context, req *mcptt.Request, from Side
 	if _, repeated := n.invites.find(in.key()); repeated && req.Method == mcptt.MethodInvite {
 		return n.refuse(in, engine.RFC3261, engine.Refuse("8.2.2.2", mcptt.StatusLoopDetected, 0, "this INVITE has come by another path too"))
 	}
+	if refusal := n.heedServedUser(in); refusal != nil {
+		return n.refuse(in, "RFC 5502", refusal)
+	}
 	return n.route(ctx, in)
 }
 
@@ -108,8 +111,9 @@ func (n *Node) refusal(in *inbound, clause mcptt.Clause, refusal *engine.Refusal
 }
 
 func (n *Node) answer(in *inbound, d mcptt.Decision, resp *mcptt.Response) Result {
-	a := newPeerRequest(in.req, in.envelope)
-	return Result{Decision: d, Send: []Outbound{{Message: a.answer(resp, in.callID, n.environment().IDs.NewID()), To: in.side, SIPCallID: mcptt.SIPCallID(in.callID)}}}
+	a, trace := n.peerRequest(in), n.traceOf(in)
+	out := Outbound{Message: a.answer(resp, in.callID, n.environment().IDs.NewID()), To: in.side, SIPCallID: mcptt.SIPCallID(in.callID), Trace: trace}
+	return Result{Trace: trace, Decision: d, Send: []Outbound{out}}
 }
 
 func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Result, error) {
@@ -159,7 +163,10 @@ func (t *turn) requestInDialog(in *inbound, leg mcptt.LegID) error {
 	}
 	d = t.edit(leg)
 	d.NextRemoteSeq = max(d.NextRemoteSeq, uint64(in.seq)+1)
-	d.Unanswered = append(slices.Clip(d.Unanswered), newPeerRequest(in.req, in.envelope))
+	d.Unanswered = append(slices.Clip(d.Unanswered), t.n.peerRequest(in))
+	if t.cause.message = in.req; in.method == mcptt.MethodRefer {
+		t.begin(in)
+	}
 	if d.First != "" && in.method == mcptt.MethodNotify { // it overtook the 200, and opens the dialog (RFC 6665)
 		d.Remote, d.RemoteTag, d.First = in.from, in.fromTag, ""
 		d.Routes = slices.Collect(in.req.Header.Values("Record-Route"))
@@ -198,7 +205,7 @@ func (t *turn) response(resp *mcptt.Response, e envelope, leg mcptt.LegID, from 
 		}
 		return nil
 	}
-	d = t.edit(leg)
+	d, t.cause.message = t.edit(leg), resp
 	if !resp.Status.Provisional() {
 		d.stopAwaiting(e.method)
 	}

@@ -21,6 +21,7 @@ type record struct {
 	call    mcptt.Call
 	dialogs pmap.Map[mcptt.LegID, *dialog]
 	timers  timerSet
+	origin  origin
 }
 
 const recordKind engine.Kind = "node"
@@ -31,6 +32,7 @@ type storedRecord struct {
 	Call    json.RawMessage         `json:"call"`
 	Dialogs map[mcptt.LegID]*dialog `json:"dialogs,omitempty"`
 	Timers  []runningTimer          `json:"timers,omitempty"`
+	Origin  origin                  `json:"origin,omitzero"`
 }
 
 func (r *record) MarshalJSON() ([]byte, error) {
@@ -38,7 +40,7 @@ func (r *record) MarshalJSON() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	stored := storedRecord{Role: r.role, Engine: e.name, Dialogs: maps.Collect(r.dialogs.All())}
+	stored := storedRecord{Role: r.role, Origin: r.origin, Engine: e.name, Dialogs: maps.Collect(r.dialogs.All())}
 	for _, t := range r.timers.byTime.All() {
 		stored.Timers = append(stored.Timers, t)
 	}
@@ -63,7 +65,7 @@ func decodeRecord(state store.State) (*record, error) {
 	if err := engine.Unmarshal(data, recordKind, &stored); err != nil {
 		return nil, err
 	}
-	r := &record{role: stored.Role}
+	r := &record{role: stored.Role, origin: stored.Origin}
 	for leg, d := range stored.Dialogs {
 		r.dialogs = r.dialogs.Set(leg, d)
 	}

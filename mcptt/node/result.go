@@ -24,6 +24,9 @@ type Result struct {
 	// Role is empty if the node decided by itself, and Call if no call was touched.
 	Role Role
 	Call mcptt.CallID
+	// Trace is the same in every role that a call passes, where Call is one role's. In a group call
+	// each caller who joins has their own. A client has none.
+	Trace TraceID
 	// Decision explains the result. Of its instructions, only Notices are left for the host.
 	Decision mcptt.Decision
 	// Send is to be transmitted in order. Where the event has changed other calls too, as a log-off
@@ -47,4 +50,7 @@ type Outbound struct {
 	To Side
 	// SIPCallID is the Call-ID of the message, or of the pre-established session for a Control.
 	SIPCallID mcptt.SIPCallID
+	// Trace is that of the request which this leg follows from, and so ties a leg that we open to
+	// the one that came in.
+	Trace TraceID
 }

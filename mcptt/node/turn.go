@@ -35,6 +35,7 @@ type turn struct {
 
 	// opening is the event's request if it belongs to no leg yet.
 	opening *inbound
+	cause   cause
 	// answered are the first INVITEs that now have their final response.
 	answered []inviteKey
 	// updates are the node's own, beside the Decision's.
@@ -70,7 +71,7 @@ func (n *Node) takeAlone(ctx context.Context, id mcptt.CallID, decide func(*turn
 			return Result{}, err
 		}
 		if current = t.before; current != nil {
-			t.after, t.result.Role, t.result.Call = *current, current.role, id
+			t.after, t.result.Role, t.result.Call, t.result.Trace = *current, current.role, id, current.origin.Trace
 		}
 		if err = decide(t); err == nil {
 			err = t.commit()
@@ -96,7 +97,7 @@ func (t *turn) decided(d mcptt.Decision, c mcptt.Call, err error) error {
 	if c != nil {
 		t.result.Call = cmp.Or(t.result.Call, c.ID())
 	}
-	if t.opening != nil {
+	if t.follow(d.Leg); t.opening != nil {
 		t.open(d.Leg)
 	}
 	now := t.n.now()
@@ -137,21 +138,21 @@ func (t *turn) edit(leg mcptt.LegID) *dialog {
 func (t *turn) open(leg mcptt.LegID) {
 	in := t.opening
 	d := incomingDialog(in.req, in.envelope, newTag(cmp.Or(t.result.Call, "none"), leg, t.env.IDs), in.side)
-	d.Unanswered = []peerRequest{newPeerRequest(in.req, in.envelope)}
-	t.after.dialogs = t.after.dialogs.Set(leg, d)
+	d.Unanswered = []peerRequest{t.n.peerRequest(in)}
+	t.after.dialogs = t.after.dialogs.Set(leg, t.adopt(d))
 }
 
 func (t *turn) send(out mcptt.Outgoing) error {
 	d := t.edit(out.Leg)
 	if d == nil && out.Request != nil {
 		d = outgoingDialog(out.Request, t.env.IDs.NewID(), newTag(cmp.Or(t.result.Call, "none"), out.Leg, t.env.IDs), t.n.sideOf(out))
-		t.after.dialogs = t.after.dialogs.Set(out.Leg, d)
+		t.after.dialogs = t.after.dialogs.Set(out.Leg, t.adopt(d))
 	}
 	switch {
 	case d == nil:
 		return fmt.Errorf("node: %s sent on leg %d, which has no dialog", t.result.Decision.Clause, out.Leg)
 	case out.Control != nil:
-		t.result.Send = append(t.result.Send, Outbound{Control: out.Control, To: d.Side, SIPCallID: mcptt.SIPCallID(d.CallID)})
+		t.transmit(d, Outbound{Control: out.Control})
 	case out.Request != nil:
 		t.sendRequest(d, d.request(out.Request))
 	default:
@@ -162,8 +163,15 @@ func (t *turn) send(out mcptt.Outgoing) error {
 
 func (t *turn) sendRequest(d *dialog, req *mcptt.Request) {
 	if req != nil {
-		t.result.Send = append(t.result.Send, Outbound{Message: req, To: d.Side, SIPCallID: mcptt.SIPCallID(d.CallID)})
+		t.charge(d, req)
+		req.Header = append(req.Header, t.passedToRequest(d, req)...)
+		t.transmit(d, Outbound{Message: req})
 	}
+}
+
+func (t *turn) transmit(d *dialog, out Outbound) {
+	out.To, out.SIPCallID, out.Trace = d.Side, mcptt.SIPCallID(d.CallID), t.traceOf(d)
+	t.result.Send = append(t.result.Send, out)
 }
 
 func (t *turn) respond(leg mcptt.LegID, d *dialog, resp *mcptt.Response) error {
@@ -171,7 +179,9 @@ func (t *turn) respond(leg mcptt.LegID, d *dialog, resp *mcptt.Response) error {
 	if !found {
 		return fmt.Errorf("node: %s answered a %s that leg %d is not waiting on", t.result.Decision.Clause, resp.Method, leg)
 	}
-	t.result.Send = append(t.result.Send, Outbound{Message: a.answer(resp, d.CallID, d.LocalTag), To: d.Side, SIPCallID: mcptt.SIPCallID(d.CallID)})
+	answer := a.answer(resp, d.CallID, d.LocalTag)
+	answer.Header = append(answer.Header, t.passedToResponse(answer)...)
+	t.transmit(d, Outbound{Message: answer})
 	if a.Method == mcptt.MethodInvite && !resp.Status.Provisional() {
 		t.answered = append(t.answered, inviteKey{d.CallID, d.RemoteTag, a.Seq})
 		firstOfEarlierTurn := sipsyntax.Tag(a.To) == "" && t.before.dialog(leg) != nil

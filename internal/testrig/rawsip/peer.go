@@ -30,9 +30,10 @@ type Peer struct {
 	Addr      netip.AddrPort
 	Transport string
 
-	t   testing.TB
-	tls *tls.Config
-	udp *net.UDPConn
+	t        testing.TB
+	tls      *tls.Config
+	udp      *net.UDPConn
+	listener net.Listener
 
 	mu       sync.Mutex
 	dialled  map[netip.AddrPort]net.Conn
@@ -76,6 +77,7 @@ func At(t testing.TB, ip, transport string, config *tls.Config) *Peer {
 	if config != nil {
 		l = tls.NewListener(l, config)
 	}
+	p.listener = l
 	t.Cleanup(func() {
 		_, _ = l.Close(), p.udp.Close()
 		p.HangUp()
@@ -154,6 +156,9 @@ func (p *Peer) record(wire []byte, transport string, back func([]byte)) {
 	defer p.mu.Unlock()
 	p.received = append(p.received, g)
 }
+
+// RefuseTCP leaves the peer with UDP only.
+func (p *Peer) RefuseTCP() { _ = p.listener.Close() }
 
 // HangUp closes every connection.
 func (p *Peer) HangUp() {
@@ -256,4 +261,13 @@ func (p *Peer) Names() (names []string) {
 // Count says how many messages with this name have arrived.
 func (p *Peer) Count(name string) int {
 	return len(slices.DeleteFunc(p.Names(), func(n string) bool { return n != name }))
+}
+
+// FreeAddr returns a loopback address whose port was free just now, for a stack that cannot pick its own.
+func FreeAddr(t testing.TB) netip.AddrPort {
+	t.Helper()
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IP{127, 0, 0, 1}})
+	require.NoError(t, err)
+	require.NoError(t, conn.Close())
+	return netip.MustParseAddrPort(conn.LocalAddr().String())
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 
+	"github.com/mcptt-go/engines/internal/testrig/gosip/parser"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/config"
 	"github.com/mcptt-go/engines/mcptt/host/gosipbridge"
@@ -13,7 +14,7 @@ import (
 )
 
 // A request goes into an engine, and its refusal into gosip's response. Here newMessage,
-// packetParser and generic stand in for gosip; the package comment has the real names.
+// parser and generic stand in for gosip.
 func Example() {
 	in := newMessage("INVITE sip:terminating@as.mcptt.example.org SIP/2.0",
 		`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params><session-type>private</session-type></mcptt-Params></mcpttinfo>`,
@@ -26,7 +27,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	out, err := gosipbridge.NewWriter(packetParser{}, generic).Write(d.Send[0].Response)
+	out, err := gosipbridge.NewWriter(parser.NewPacketParser(nil), generic).Write(d.Send[0].Response)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -6,11 +6,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-go/engines/internal/testrig/gosip/parser"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/host/gosipbridge"
 )
 
-var writer = gosipbridge.NewWriter(packetParser{}, generic)
+var writer = gosipbridge.NewWriter(parser.NewPacketParser(nil), generic)
 
 func TestWriteParsesAllButContact(t *testing.T) {
 	req := mcptt.NewRequest(mcptt.MethodInvite, "sip:terminating@example.org", mcptt.Header{
@@ -20,23 +21,24 @@ func TestWriteParsesAllButContact(t *testing.T) {
 	req.Header = append(req.Header, mcptt.Field{Name: "m", Value: "<sip:b@h>"})
 	msg, err := writer.Write(req)
 	require.NoError(t, err)
-	assert.Equal(t, &message{start: invite, body: "\x00\xff", fields: []sipHeader{
-		field{"Via", "SIP/2.0/TCP a", true}, field{"Via", "SIP/2.0/TCP b", true}, field{"CSeq", "1 INVITE", true},
-		generic("Contact", "<sip:a@h>"+focusTag), generic("Contact", "<sip:b@h>"),
-		field{"Content-Type", "application/octet-stream", true}, field{"Content-Length", "2", true},
-	}}, msg)
+	want := newMessage(invite, "\x00\xff", "Via: SIP/2.0/TCP a", "Via: SIP/2.0/TCP b", "CSeq: 1 INVITE")
+	want.AppendHeader(generic("Contact", "<sip:a@h>"+focusTag))
+	want.AppendHeader(generic("Contact", "<sip:b@h>"))
+	want.AppendHeader(parsed("Content-Type: application/octet-stream"))
+	want.AppendHeader(generic("Content-Length", "2"))
+	assert.Equal(t, want, msg)
 }
 
 func TestWriteResponse(t *testing.T) {
 	msg, err := writer.Write(&mcptt.Response{Status: mcptt.StatusForbidden})
 	require.NoError(t, err)
-	assert.Equal(t, newMessage("SIP/2.0 403 Forbidden", "", "Content-Length: 0"), msg)
+	assert.Equal(t, newMessage("SIP/2.0 403 Forbidden", "", "Content-Length: 0").String(), msg.String())
 }
 
 func TestFillReplacesItsFieldsAndTheBody(t *testing.T) {
 	dst := newMessage("SIP/2.0 403 No", "old", "Via: SIP/2.0/TCP a", "To: <sip:a@h>", "Content-Type: text/plain", "Content-Length: 3")
 	require.NoError(t, writer.Fill(dst, &mcptt.Response{Header: mcptt.Header{{Name: "To", Value: "<sip:a@h>;tag=1"}}}))
-	assert.Equal(t, newMessage("SIP/2.0 403 No", "", "Via: SIP/2.0/TCP a", "To: <sip:a@h>;tag=1", "Content-Length: 0"), dst)
+	assert.Equal(t, newMessage("SIP/2.0 403 No", "", "Via: SIP/2.0/TCP a", "To: <sip:a@h>;tag=1", "Content-Length: 0").String(), dst.String())
 }
 
 func TestWhatGosipCannotParseIsAnError(t *testing.T) {
@@ -60,7 +62,7 @@ func TestWhatGosipCannotParseIsAnError(t *testing.T) {
 		assert.Equal(t, newMessage(invite, "old", "Subject: old"), dst)
 	}
 	_, err := writer.Write(&mcptt.Request{Method: mcptt.MethodInvite, URI: "tel:+1"})
-	assert.ErrorIs(t, err, errScheme)
-	_, err = gosipbridge.NewWriter(packetParser{}, nil).Write(to("<sip:a@h>"))
+	assert.ErrorIs(t, err, parser.ErrScheme)
+	_, err = gosipbridge.NewWriter(parser.NewPacketParser(nil), nil).Write(to("<sip:a@h>"))
 	assert.ErrorContains(t, err, "needs a parser and a function")
 }

@@ -31,6 +31,8 @@ type Config struct {
 	PeerListen Listener
 	// Peers need PeerListen. The first that matches a request's URI gets it.
 	Peers []Peer
+	// Resolver looks up the hops that have a Name; by default siphost.DNS.
+	Resolver siphost.Resolver
 
 	// TLS serves both for listening and for dialling.
 	TLS *tls.Config
@@ -77,7 +79,7 @@ const (
 )
 
 // ParseHop reads "host:port", with "udp:", "tcp:" or "tls:" before it if wanted.
-// A host name is looked up now, once.
+// A host name is looked up now, once: [siphost.ParseHop] returns a Hop that follows its name.
 func ParseHop(s string) (Hop, error) {
 	transport, address := cutTransport(s, UDP)
 	hop := Hop{Transport: transport}

@@ -145,11 +145,7 @@ func (h *Host) dial(g *gate, hop Hop) (net.Conn, error) {
 	}
 	config := h.config.TLS.Clone()
 	// A configured hop keeps its name when a route names it by address.
-	for _, p := range g.Hops {
-		if p.Hop.Addr == hop.Addr {
-			config.ServerName = cmp.Or(p.Hop.ServerName, config.ServerName)
-		}
-	}
+	config.ServerName = cmp.Or(g.ServerName(hop.Addr), config.ServerName)
 	return (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(h.layer.Context(), "tcp", hop.Addr.String())
 }
 

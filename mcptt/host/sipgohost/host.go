@@ -10,6 +10,7 @@ package sipgohost
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -81,7 +82,7 @@ func NewClient(c Config, n node.ClientConfig) (*Host, *node.Client, error) {
 
 func newHost(c Config, env *mcptt.Env) *Host {
 	return &Host{config: c, layer: siplayer.New(siplayer.Config{
-		Name: "sipgohost", Limits: c.Limits, MaxTransactions: c.MaxTransactions, Control: c.Control, Logger: c.Logger,
+		Name: "sipgohost", Resolver: c.Resolver, Limits: c.Limits, MaxTransactions: c.MaxTransactions, Control: c.Control, Logger: c.Logger,
 		Timers: siplayer.Timers{T1: sip.T1, T2: sip.T2, T4: sip.T4, B: sip.Timer_B, D: sip.Timer_D, F: sip.Timer_F},
 	}, env)}
 }
@@ -151,6 +152,17 @@ func (h *Host) Addr(side node.Side, t Transport) netip.AddrPort {
 		}
 	}
 	return netip.AddrPort{}
+}
+
+// Request sends a request of your own, such as OPTIONS or MESSAGE, to a side's configured hop, and
+// returns its final response: 408 after a timeout, and 503 if it could not be sent. It adds Via, and
+// any of From, To, Call-ID, CSeq and Max-Forwards that is missing. It refuses what belongs to a dialog.
+func (h *Host) Request(ctx context.Context, req *mcptt.Request, to node.Side) (*mcptt.Response, error) {
+	resp, err := h.layer.Request(ctx, req, to)
+	if err != nil {
+		return nil, fmt.Errorf("sipgohost: %w", err)
+	}
+	return resp, nil
 }
 
 // Drain makes the host answer every first request with 503 from now on. Calls that have begun go on.

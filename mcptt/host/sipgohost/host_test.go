@@ -273,9 +273,9 @@ func TestBadConfiguration(t *testing.T) {
 func TestParseHop(t *testing.T) {
 	t.Parallel()
 	for text, want := range map[string]Hop{
-		"127.0.0.1:5070":     {netip.MustParseAddrPort("127.0.0.1:5070"), UDP, "127.0.0.1"},
-		"tcp:127.0.0.1:5070": {netip.MustParseAddrPort("127.0.0.1:5070"), TCP, "127.0.0.1"},
-		"TLS:[::1]:5061":     {netip.MustParseAddrPort("[::1]:5061"), TLS, "::1"},
+		"127.0.0.1:5070":     {Addr: netip.MustParseAddrPort("127.0.0.1:5070"), Transport: UDP, ServerName: "127.0.0.1"},
+		"tcp:127.0.0.1:5070": {Addr: netip.MustParseAddrPort("127.0.0.1:5070"), Transport: TCP, ServerName: "127.0.0.1"},
+		"TLS:[::1]:5061":     {Addr: netip.MustParseAddrPort("[::1]:5061"), Transport: TLS, ServerName: "::1"},
 	} {
 		got, err := ParseHop(text)
 		require.NoError(t, err)

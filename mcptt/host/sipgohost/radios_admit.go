@@ -17,7 +17,7 @@ import (
 const clauseCore mcptt.Clause = "RFC 3325"
 
 // coreFields are those that only a SIP core may write.
-var coreFields = []string{"P-Asserted-Identity", "P-Asserted-Service", "P-Served-User", "Record-Route", "Route", "Path"}
+var coreFields = []string{"P-Asserted-Identity", "P-Asserted-Service", "P-Served-User", "P-Charging-Vector", "Record-Route", "Route", "Path"}
 
 // Strip implements siplayer.Core.
 func (*radios) Strip(header mcptt.Header) mcptt.Header {

@@ -16,6 +16,7 @@ func (r *radios) Route(req *mcptt.Request, inDialog bool) (siplayer.Path, *mcptt
 	if s == nil {
 		return siplayer.Path{}, nil, failure
 	}
+	routed.Header = routed.Header.Without("P-Charging-Vector") // it stays inside the network (RFC 7315)
 	return s.path(), routed, 0
 }
 

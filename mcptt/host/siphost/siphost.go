@@ -3,8 +3,12 @@
 package siphost
 
 import (
+	"fmt"
 	"net/netip"
+	"strconv"
+	"strings"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
 )
 
@@ -18,14 +22,40 @@ const (
 	TLS Transport = "TLS"
 )
 
-// Hop is somewhere to send requests.
+// Hop is somewhere to send requests: an Addr or a Name.
 type Hop struct {
 	Addr netip.AddrPort
-	// Transport is UDP by default. A request of more than 1,300 bytes then goes by TCP, and by
-	// UDP after all if that fails.
+	// Name is a host name, with a port if wanted. It is resolved as RFC 3263 says when the host
+	// starts, every 30 seconds, and after a failure. Only its trusted addresses are used.
+	Name string
+	// Transport is by default what DNS says of Name, or else UDP. A request of more than 1,300
+	// bytes goes by TCP in place of UDP, and by UDP after all if that fails.
 	Transport Transport
-	// ServerName is what a TLS certificate must name; by default the IP address.
+	// ServerName is what a TLS certificate must name; by default the host of Name, or the IP address.
 	ServerName string
+}
+
+// ParseHop reads "host" or "host:port", with "udp:", "tcp:" or "tls:" before it if wanted.
+// It looks nothing up. An IP address needs its port.
+func ParseHop(s string) (Hop, error) {
+	var hop Hop
+	address := s
+	if prefix, rest, found := strings.Cut(s, ":"); found {
+		if t := Transport(strings.ToUpper(prefix)); t == UDP || t == TCP || t == TLS {
+			hop.Transport, address = t, rest
+		}
+	}
+	if addr, err := netip.ParseAddrPort(address); err == nil && addr.Port() != 0 {
+		hop.Addr = netip.AddrPortFrom(addr.Addr().Unmap(), addr.Port())
+		return hop, nil
+	}
+	name, port, hasPort := strings.Cut(address, ":")
+	number, err := strconv.ParseUint(port, 10, 16)
+	if hasPort && (err != nil || number == 0) || !sipsyntax.IsToken(name) || strings.Trim(name, "0123456789.") == "" {
+		return Hop{}, fmt.Errorf("siphost: %q is neither a host name nor an IP address and port", s)
+	}
+	hop.Name = address
+	return hop, nil
 }
 
 // Peer is another MCPTT server.

@@ -102,7 +102,7 @@ func (r *Run) CallerAllowed(step mcptt.Step, warning mcptt.Warning, call mcptt.C
 	if r.Env.Policy.Callers == nil {
 		return nil
 	}
-	switch allowed, err := r.Env.Policy.Callers.MayCall(r.Ctx, call); {
+	switch allowed, err := r.Env.Policy.Callers.MayCall(mcptt.WithRequest(r.Ctx, r.request), call); {
 	case err != nil:
 		return fmt.Errorf("asking the caller policy: %w", err)
 	case !allowed:

@@ -77,6 +77,9 @@ func (tx *clientTx) unreachable(x *exchange) {
 
 // fail tries the next way, unless this one has answered or the request is no longer wanted.
 func (tx *clientTx) fail(x *exchange, status mcptt.Status) {
+	if !tx.settled && !tx.proceeding && tx.out.tooLarge == "" {
+		tx.path.Gate.suspect(tx.path.Hop.Addr)
+	}
 	switch {
 	case tx.settled:
 	case len(tx.out.ways) > 0 && !tx.proceeding && tx.cancel == nil:
@@ -140,6 +143,14 @@ func (l *Layer) takeResponse(x *exchange, resp *mcptt.Response, key txKey) {
 		tx.acknowledge(x, resp)
 	default:
 		tx.end(x)
+	}
+	if resp.Status == mcptt.StatusServiceUnavailable && !tx.out.inDialog && tx.cancel == nil && tx.out.hasOtherAddress() {
+		tx.out.leaveAddress() // RFC 3263 section 4.3
+		l.newClientTx(x, tx.key, tx.out, tx.hear).try(x, tx.out.next())
+		return
+	}
+	if source, noted := l.source(tx.path); noted && OpensDialog(key.method, tx.out.inDialog) {
+		resp.Header = append(resp.Header, source)
 	}
 	tx.hear(resp)
 }

@@ -1,7 +1,6 @@
 package siplayer
 
 import (
-	"cmp"
 	"fmt"
 	"net"
 	"net/netip"
@@ -84,11 +83,12 @@ type Gate struct {
 	Flows Flows
 
 	recordsRoute bool
+	configured   []*configured
 }
 
 // NextHop is the Hops of a gate to the SIP core.
 func NextHop(hop siphost.Hop) []siphost.Peer {
-	if !hop.Addr.IsValid() {
+	if !hop.Addr.IsValid() && hop.Name == "" {
 		return nil
 	}
 	return []siphost.Peer{{Hop: hop}}
@@ -101,13 +101,6 @@ func (g *Gate) prepare() error {
 	}
 	if _, err := netip.ParseAddr(g.Advertise); err != nil && g.Advertise != "" && !sipsyntax.IsToken(g.Advertise) {
 		return fmt.Errorf("%q is no host name or address to advertise", g.Advertise)
-	}
-	for i := range g.Hops {
-		hop := &g.Hops[i].Hop
-		hop.Transport = cmp.Or(hop.Transport, siphost.UDP)
-		if err := g.checkHop(*hop); err != nil {
-			return err
-		}
 	}
 	return nil
 }

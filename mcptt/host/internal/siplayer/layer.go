@@ -27,6 +27,7 @@ type Config struct {
 	// Name is the host's in a Warning of its own.
 	Name            string
 	Timers          Timers
+	Resolver        siphost.Resolver
 	Limits          mcptt.Limits
 	MaxTransactions int
 	Control         func(node.Outbound)
@@ -74,7 +75,7 @@ func New(c Config, env *mcptt.Env) *Layer {
 	return l
 }
 
-// Open checks and takes the gates. peers may be nil.
+// Open checks and takes the gates, and resolves their hops. peers may be nil.
 func (l *Layer) Open(core, peers *Gate) error {
 	l.core, l.peers = core, peers
 	for _, g := range [...]*Gate{core, peers} {
@@ -85,6 +86,13 @@ func (l *Layer) Open(core, peers *Gate) error {
 		g.recordsRoute = core.Side == node.Users
 		if err := g.prepare(); err != nil {
 			return err
+		}
+		for _, p := range g.Hops {
+			c, err := l.configure(g, p)
+			if err != nil {
+				return err
+			}
+			g.configured = append(g.configured, c)
 		}
 	}
 	return nil

@@ -31,11 +31,15 @@ func (l *Layer) route(g *Gate, req *mcptt.Request) (*outgoing, mcptt.Status) {
 	return out, 0
 }
 
-// hopsFor picks where a request goes: in a dialog, where its route or target says if that is
-// allowed, and otherwise to the hop that was configured.
-func (l *Layer) hopsFor(g *Gate, out *outgoing) []siphost.Hop {
+// hopsFor picks where a request goes. In a dialog that is where its route or target says, if that
+// is allowed, or else to the server that the dialog is with. The configured hop comes last.
+func (l *Layer) hopsFor(g *Gate, out *outgoing) (hops []siphost.Hop) {
 	req := out.request
+	var source siphost.Hop
 	if out.inDialog {
+		req = new(*req)
+		req.Header, source = cutSource(req.Header)
+		out.request = req
 		target := string(req.URI)
 		if route := req.Header.Get("Route"); route != "" {
 			target, _ = sipsyntax.Address(route)
@@ -43,13 +47,18 @@ func (l *Layer) hopsFor(g *Gate, out *outgoing) []siphost.Hop {
 		if hop := hopOfURI(target); l.mayFollow(g, hop) {
 			return []siphost.Hop{hop}
 		}
-	}
-	for _, p := range g.Hops {
-		if p.Identity == "" || engine.Under(req.URI, p.Identity) {
-			return []siphost.Hop{p.Hop}
+		if l.mayFollow(g, source) {
+			hops = append(hops, source)
 		}
 	}
-	return nil
+	for _, c := range g.configured {
+		if c.Identity == "" || engine.Under(req.URI, c.Identity) {
+			return append(hops, slices.DeleteFunc(c.hops(), func(hop siphost.Hop) bool {
+				return len(hops) > 0 && hop.Addr == source.Addr && hop.Transport == source.Transport
+			})...)
+		}
+	}
+	return hops
 }
 
 // mayFollow says whether we send to a hop that only a peer's header field has named.
@@ -68,7 +77,8 @@ func (l *Layer) mayFollow(g *Gate, hop siphost.Hop) bool {
 			return false
 		}
 	}
-	return !slices.ContainsFunc(l.peers.Hops, func(p siphost.Peer) bool { return p.Hop.Addr == hop.Addr })
+	peer, _ := l.peers.configuredAt(hop.Addr)
+	return peer == nil
 }
 
 // OpensDialog is true for the requests, and so the responses, that a route set is taken from.

@@ -38,7 +38,7 @@ func (l *Layer) sendRequest(x *exchange, req *mcptt.Request, to node.Side, hear 
 	if req.Method == mcptt.MethodCancel {
 		// Without its INVITE, which has ended or was another server's, it has no branch to name.
 		if invite := find(x.clients, func(tx *clientTx) bool {
-			return tx.key.gate == g && tx.key.method == mcptt.MethodInvite && tx.key.seq == key.seq && tx.key.fromTag == key.fromTag
+			return !tx.settled && tx.key.gate == g && tx.key.method == mcptt.MethodInvite && tx.key.seq == key.seq && tx.key.fromTag == key.fromTag
 		}); invite != nil {
 			invite.cancel = req
 			invite.sendCancel(x)

@@ -67,9 +67,12 @@ func (l *Layer) takeRequest(x *exchange, req *mcptt.Request, key txKey, back Pat
 		}
 		if core := back.core(); core != nil {
 			core.Take(Incoming{req, tx.inDialog, back.Conn, func(resp *mcptt.Response) { tx.respond(x, resp) }})
-		} else {
-			l.Deliver(req, key.gate.Side)
+			return
 		}
+		if source, noted := l.source(back); noted && OpensDialog(req.Method, tx.inDialog) {
+			req.Header = slices.Insert(req.Header, 0, source)
+		}
+		l.Deliver(req, key.gate.Side)
 	}
 }
 
@@ -149,6 +152,7 @@ func (l *Layer) sendResponse(x *exchange, resp *mcptt.Response, to node.Side) {
 	if tx.final != 0 {
 		return
 	}
+	resp.Header, _ = cutSource(resp.Header)
 	if core := tx.path.core(); core != nil { // its request was given a Record-Route of its own
 		resp = core.Complete(tx.request, resp)
 	} else if resp.Status > mcptt.StatusTrying && resp.Status < mcptt.StatusMultipleChoices && OpensDialog(key.method, tx.inDialog) {
