@@ -67,8 +67,6 @@ const (
 	RoomForNobody FullCallPolicy = "nobody"
 )
 
-// CallerPolicy is a host's own rule on who may call.
-
 // CallerPolicy is a host's own rule on who may call. [RequestOf] gives it the request.
 type CallerPolicy interface {
 	MayCall(ctx context.Context, call CallAttempt) (bool, error)

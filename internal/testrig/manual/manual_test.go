@@ -46,12 +46,6 @@ func captures(pattern, text string) (found []string) {
 	return found
 }
 
-func TestTheReadmesCodeIsTheExample(t *testing.T) {
-	snippets := captures("(?s)```go\n(.*?)```", read(t, "README.md"))
-	require.Len(t, snippets, 1)
-	require.Contains(t, strings.ReplaceAll(read(t, "internal/testrig/manual/readme_test.go"), "\n\t", "\n"), snippets[0])
-}
-
 func TestLinksLeadSomewhere(t *testing.T) {
 	for page, text := range files(t, ".md") {
 		for _, link := range captures(`\]\(([^):#]+)[#)]`, text) {

@@ -18,6 +18,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt/config"
 	"github.com/mcptt-go/engines/mcptt/host/gosipbridge"
 	"github.com/mcptt-go/engines/mcptt/host/siphost"
+	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/node"
 	"github.com/mcptt-go/engines/mcptt/store/memstore"
 )
@@ -138,6 +139,7 @@ func TestOnlyThePeerLayerReachesTheTerminatingFunction(t *testing.T) {
 
 func TestClientOnGosip(t *testing.T) {
 	r := prepare(t)
+	r.node.Env.Media = mcptt.FixedMedia{At: mime.Endpoint{Host: "127.0.0.1", SpeechPort: 49170, FloorPort: 49172}}
 	host, phone, err := gosipbridge.NewClient(r.config, node.ClientConfig{
 		Env: client.Env{Env: r.node.Env, User: "sip:full@mcptt.example.org", Public: "sip:full@ims.mcptt.example.org"},
 	})
