@@ -51,6 +51,8 @@ type MediaReservation struct {
 	Role, Peer MediaRole
 	// Priority is the call's, as far as it is authorised. A priority call may use the room kept for it.
 	Priority Priority
+	// Protection holds until the leg is connected.
+	Protection MediaProtection `json:"-"`
 }
 
 // MediaConnection is a leg whose offer and answer are both known. It says all that there is to
@@ -77,6 +79,12 @@ type MediaConnection struct {
 	Party FloorParty
 	// Floor is ServiceConfig.Floor.
 	Floor FloorConfig
+
+	// Device is whom a server's leg goes to, and Key is a client's PCK for the call: without its
+	// secret if that was lost in a restart. An Edge makes Protection from them, and takes Key away.
+	Device     PublicID        `json:",omitempty"`
+	Key        *CallKey        `json:"-"`
+	Protection MediaProtection `json:"-"`
 }
 
 // FloorSwitch turns the floor control of an ongoing group call over to a partner's controlling

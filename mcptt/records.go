@@ -53,7 +53,12 @@ type Binding struct {
 	Restarts int `json:"restarts,omitempty"`
 	// Registration is the Call-ID of the client's REGISTER, which changes when it restarts.
 	Registration SIPCallID `json:"registration,omitempty"`
+	// Key is the device's CSK, where the server has an Edge. A store that drops it serves no such server.
+	Key StoredKey `json:"key,omitempty"`
 }
+
+// StoredKey is a key that is wrapped under another, which only the servers have.
+type StoredKey string
 
 // DeviceID names one user on one device. It is a URI of a scheme of its own.
 type DeviceID string

@@ -30,6 +30,8 @@ type options struct {
 	record, microphone            string
 	priority                      uint8
 	octetAlign, session           bool
+	keys                          string
+	throughB2BUA                  bool
 	json, trace                   bool
 }
 
@@ -56,6 +58,8 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	f.StringVar(&o.username, "username", "", "the `name` for a digest challenge (default: that in the public identity)")
 	f.StringVar(&o.password, "password", "", "the `password` for a digest challenge (default: $MCPTT_PASSWORD)")
 	f.StringVar(&o.tlsCA, "tls-ca", "", "a PEM `file` of authorities for a tls: server (default: the system's)")
+	f.StringVar(&o.keys, "keys", "", "protect speech, floor control and XML with the user's keys in this `folder`, from examples/kms")
+	f.BoolVar(&o.throughB2BUA, "keys-b2bua", false, "something on the way rewrites Call-ID, CSeq or tags, so signatures must not name them")
 
 	f.Func("answer", "the answer `mode`: auto (the default) or manual", oneOf(answerModes, &o.answerMode))
 	f.Func("affiliate", "a `list` of groups to affiliate to at the start", func(list string) error {
@@ -90,6 +94,8 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 		err = errors.New("-user is needed: try -user full, or -help")
 	case o.token != "" && o.tokenFile != "":
 		err = errors.New("give either -token or -token-file")
+	case o.keys != "" && o.octetAlign:
+		err = errors.New("-octet-align does not go with -keys: the server cannot repack speech that it cannot read")
 	default:
 		o.token, o.password = cmp.Or(o.token, os.Getenv("MCPTT_TOKEN")), cmp.Or(o.password, os.Getenv("MCPTT_PASSWORD"))
 		return o, nil

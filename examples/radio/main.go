@@ -55,6 +55,9 @@ func operate(ctx context.Context, o *options, in io.Reader, out, errOut io.Write
 		return err
 	}
 	defer r.console.close()
+	if err := r.loadKeys(ctx, &config); err != nil {
+		return err
+	}
 	if err := r.switchOn(config); err != nil {
 		return err
 	}

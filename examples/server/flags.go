@@ -20,6 +20,7 @@ import (
 )
 
 type options struct {
+	keys                           keyOptions
 	config, tokens, redis, metrics string
 	pprof                          bool
 	roles                          []node.Role
@@ -70,6 +71,7 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 	f.Func("remote-group", "`group=identity`: the controlling function, with a store of its own, of a group or of all in @domain; repeatable", o.remote.groups.add)
 	f.Func("remote-user", "`user=identity`: the terminating participating function of a user or of all in @domain; repeatable", o.remote.users.add)
 
+	keyFlags(f, &o.keys)
 	mediaFlags(f, &o.media)
 
 	f.StringVar(&o.tls.cert, "tls-cert", "", "our certificate chain, a PEM `file`")

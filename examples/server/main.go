@@ -66,6 +66,10 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	if o.host.TLS, err = o.tls.load(); err != nil {
 		return err
 	}
+	edge, err := loadKeys(ctx, o, &env, log)
+	if err != nil {
+		return err
+	}
 	store, ledger, closeStore, err := openStore(ctx, o.redis, log)
 	if err != nil {
 		return err
@@ -79,7 +83,7 @@ func run(ctx context.Context, o *options, log *slog.Logger) error {
 	m := newMetrics()
 	o.host.Logger, o.host.Control = log, plane.signal
 	host, server, err := sipgohost.NewServer(o.host, node.Config{
-		Env: env, Store: store, Roles: o.roles, Pass: o.pass, IMS: o.ims,
+		Env: env, Store: store, Edge: edge, Roles: o.roles, Pass: o.pass, IMS: o.ims,
 		Observe: func(r node.Result) {
 			m.count(r)
 			logResult(log, r)

@@ -36,6 +36,9 @@ type state struct {
 	// Private and Groups hold, by the Key of an identity, the machines that are not at rest.
 	Private map[string]PrivateState `json:"private,omitempty"`
 	Groups  map[string]GroupState   `json:"groups,omitempty"`
+
+	// sessionKey is not encoded: it serves a key manager's memory, which a restart empties too.
+	sessionKey sessionKey
 }
 
 // clone copies all that a run changes in place. What a call points to is only ever replaced.

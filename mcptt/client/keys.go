@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
@@ -38,6 +39,14 @@ func (c *call) heldKey() *mcptt.CallKey {
 		return nil
 	}
 	return new(*c.key)
+}
+
+// mediaKey has no secret if the call was decoded since, and its speech must then stay silent.
+func (c *call) mediaKey() *mcptt.CallKey {
+	if c.keyed() && c.key == nil {
+		return &mcptt.CallKey{ID: c.KeyID}
+	}
+	return c.heldKey()
 }
 
 func (c *call) adoptKey(key mcptt.CallKey, message []byte) {
@@ -87,6 +96,7 @@ func (r *run) openKey(c *call, message []byte) (fault string, _ error) {
 			expect.Signers = append(expect.Signers, mcptt.UserID(target))
 		}
 	}
+	expect.Use = r.keyUse(c, message)
 	key, err := r.env.Keys.OpenKey(r.Ctx, message, expect)
 	switch {
 	case errors.Is(err, mcptt.ErrKeyRejected):
@@ -96,6 +106,28 @@ func (r *run) openKey(c *call, message []byte) (fault string, _ error) {
 	}
 	c.adoptKey(key, message)
 	return "", nil
+}
+
+// sessionKey is the I_MESSAGE of a call that was offered over the pre-established session.
+type sessionKey struct {
+	digest string
+	use    mcptt.KeyUse
+	until  time.Time
+}
+
+// keyUse makes a message a replay in any other call. But a server that gives the session up offers
+// its call again on demand, so the very next message may be the same one, once.
+func (r *run) keyUse(c *call, message []byte) mcptt.KeyUse {
+	use, last := mcptt.KeyUse(fmt.Sprint("call ", c.ID)), r.s.sessionKey
+	now, err := r.Now()
+	switch r.s.sessionKey = (sessionKey{}); {
+	case c.Outgoing || err != nil:
+	case c.PreEstablished:
+		r.s.sessionKey = sessionKey{digest(message), use, now.Add(r.AnswerTimeout() + engine.TransactionTimeout)}
+	case last.digest == digest(message) && now.Before(last.until):
+		return last.use
+	}
+	return use
 }
 
 // keyFromCallee verifies a key that comes back to the caller, unless it is the one already in use.

@@ -99,7 +99,7 @@ func (c *call) describe(media *mcptt.MediaConnection, l *engine.Leg, party mcptt
 		party.Requested = c.Outgoing == (c.Ambient == mime.LocallyInitiated)
 		party.ReceiveOnly = !party.Requested
 	}
-	media.Carries, media.Priority, media.Party = c.ID, c.Priority, party
+	media.Carries, media.Priority, media.Party, media.Key = c.ID, c.Priority, party, c.mediaKey()
 	media.Kind = mcptt.CallKind{Type: c.Type, Group: c.Group, Broadcast: c.Broadcast}
 }
 

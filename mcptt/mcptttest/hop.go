@@ -52,3 +52,11 @@ func (h *Hop) side() node.Side {
 	}
 	return node.Servers
 }
+
+// limits are those that its receiver's host would read the hop with.
+func (h *Hop) limits() mcptt.Limits {
+	if h.side() == node.Self {
+		return mcptt.Limits{}
+	}
+	return h.to.receiver.Limits(mcptt.Limits{})
+}

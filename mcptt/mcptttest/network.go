@@ -23,6 +23,8 @@ import (
 type Network struct {
 	// Intercept, if set, sees each message before it crosses, and may change it.
 	Intercept func(*Hop) Fate
+	// Tamper, if set, sees each datagram of a network with speech, and returns those that arrive in its place.
+	Tamper func(from, to string, datagram []byte) [][]byte
 
 	clock   *Clock
 	start   time.Time
@@ -50,6 +52,7 @@ type party struct {
 		Receive(context.Context, mcptt.Message, node.Side) (node.Result, error)
 		Tick(context.Context) ([]node.Result, error)
 		NextTick() (time.Time, bool)
+		Limits(mcptt.Limits) mcptt.Limits
 	}
 	phone  *Phone
 	plane  *plane
@@ -81,18 +84,34 @@ func newNetwork(air *air, system *System, partners []*System) *Network {
 		if i > 0 {
 			at.prefix = "partner "
 		}
-		env := *s.Env
-		at.plane = n.newPlane(s.Media, &env)
-		if env.Tokens == nil {
-			env.Tokens = Tokens{}
-		}
-		served, err := node.New(node.Config{Env: env, Store: s.Store, Observe: func(r node.Result) { at.observed = append(at.observed, r) }})
-		if n.fail(err); err == nil {
-			at.receiver, at.node = served, served
+		if n.startServer(at) {
 			n.servers = append(n.servers, at)
 		}
 	}
 	return n
+}
+
+func (n *Network) startServer(at *server) (started bool) {
+	s := at.system
+	env := *s.Env
+	at.plane = n.newPlane(s.Media, &env)
+	if env.Tokens == nil {
+		env.Tokens = Tokens{}
+	}
+	served, err := node.New(node.Config{Env: env, Store: s.Store, Edge: s.Edge, Observe: func(r node.Result) { at.observed = append(at.observed, r) }})
+	if n.fail(err); err == nil {
+		at.receiver, at.node = served, served
+	}
+	return err == nil
+}
+
+// RestartServer gives a system a new node and media plane, with the Env, Store and Edge that it has now.
+func (n *Network) RestartServer(system *System) {
+	for _, s := range n.servers {
+		if s.system == system {
+			n.startServer(s)
+		}
+	}
 }
 
 // Operate lets a test act on a system's node as its host or operator would, for instance with
@@ -339,7 +358,7 @@ func (n *Network) deliver(hop *Hop) {
 	entry := Entry{From: hop.From, Control: hop.Control, Cause: hop.Cause}
 	if hop.to.observed = nil; hop.Control != nil {
 		result, err = n.deliverControl(hop)
-	} else if entry.Message, err = mcptt.Parse(hop.Message.AppendTo(nil)); err == nil {
+	} else if entry.Message, err = hop.limits().Parse(hop.Message.AppendTo(nil)); err == nil {
 		if _, body := content(entry.Message); body.SDP != nil && hop.to.phone != nil {
 			hop.to.phone.server = body.SDP.Endpoint()
 		}

@@ -63,8 +63,12 @@ func (n *Network) Phone(u *User, configure ...func(*client.Env)) *Phone {
 		p.name += "'s " + u.device
 	}
 	var err error
-	if p.client, err = node.NewClient(node.ClientConfig{Env: env}); err != nil {
-		panic("mcptttest: " + err.Error()) // only configure can cause this, by taking Media away
+	var edge mcptt.Edge
+	if s.PhoneEdge != nil {
+		edge = s.PhoneEdge(u)
+	}
+	if p.client, err = node.NewClient(node.ClientConfig{Env: env, Edge: edge}); err != nil {
+		panic("mcptttest: " + err.Error()) // only configure can cause this, for instance by taking Media away
 	}
 	p.party = party{receiver: p.client, phone: p, plane: plane, system: s}
 	n.phones, n.reached[u.Public.Key()] = append(n.phones, p), p

@@ -125,14 +125,22 @@ func (n *Network) stirMedia() bool {
 		return slices.IndexFunc(parties, func(p *party) bool { return p.plane.host == a.Addr() })
 	}
 	if from, to := at(d.from), at(d.to); from >= 0 && to >= 0 {
-		n.cross(d, parties[from], parties[to])
+		arriving := [][]byte{d.data}
+		if n.Tamper != nil {
+			arriving = n.Tamper(parties[from].mediaLane(), parties[to].mediaLane(), d.data)
+		}
+		for _, d.data = range arriving {
+			n.cross(d, parties[from], parties[to])
+		}
 	}
 	return true
 }
 
 func (n *Network) cross(d datagram, from, to *party) {
 	const firstRTCP, lastRTCP = 192, 223 // RFC 5761 section 4
-	if kind := d.data[1]; firstRTCP <= kind && kind <= lastRTCP {
+	if control := len(d.data) > 1 && firstRTCP <= d.data[1] && d.data[1] <= lastRTCP; control && (from.system.Edge != nil || n.Tamper != nil) {
+		n.note(Entry{From: from.mediaLane(), Note: "sends control to " + to.mediaLane()}) // it may be unreadable here
+	} else if control {
 		packet, _, err := floor.Parse(d.data) // a Switch sends one at a time
 		n.fail(err)
 		n.note(Entry{From: from.mediaLane(), To: to.mediaLane(), Packet: packet})

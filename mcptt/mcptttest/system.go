@@ -20,6 +20,10 @@ type System struct {
 	Clock *Clock
 	Media *Media
 	Store *memstore.Store
+	// Edge, if set, protects the system's server on a Network. PhoneEdge makes that of each new phone,
+	// or nil. A phone with one must log on: that is how its server gets its key.
+	Edge      mcptt.Edge
+	PhoneEdge func(*User) mcptt.Edge
 
 	documents *config.Deployment
 	domain    string

@@ -101,6 +101,6 @@ type Stats struct {
 	Legs, Room int
 	// Sent datagrams went to the Wire, and Unsent ones were refused by it.
 	Sent, Unsent uint64
-	// Refused packets came from an address that no SDP named, were unreadable, or found no room to wait.
+	// Refused packets came from an address that no SDP named, were unreadable, failed their protection, or found no room to wait.
 	Refused uint64
 }

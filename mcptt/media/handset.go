@@ -38,7 +38,8 @@ func (h *handset) connect(l *leg) {
 		}
 		if h.carries = l.terms.Carries; h.carries != 0 {
 			h.s.handsets[h.carries] = h
-			h.sender = sender{sequence: uint16(h.s.env.Random()), timestamp: h.s.env.Random()}
+			// In the lower half: SRTP's receiver must hear something before the numbers wrap.
+			h.sender = sender{sequence: uint16(h.s.env.Random()) >> 1, timestamp: h.s.env.Random()}
 		}
 	}
 	if h.carries != 0 {
@@ -93,6 +94,11 @@ func (h *handset) hear(p *packet) {
 	if !h.leg.in || !h.s.amr || len(h.s.reports) >= maxSpeechReports {
 		return
 	}
+	payload := h.leg.openSpeech(p) // first, so that a forged packet moves nothing
+	if len(payload) == 0 {
+		h.s.stats.Refused++
+		return
+	}
 	if h.leg.floorControlled {
 		var r floor.Result
 		if r, h.participant = h.participant.Speech(h.s.now); !r.Relay {
@@ -100,7 +106,7 @@ func (h *handset) hear(p *packet) {
 		}
 	}
 	be := binary.BigEndian
-	speech := &Speech{Frames: unpack(p.payload, p.aligned), Sequence: be.Uint16(p.header[2:]), Timestamp: be.Uint32(p.header[4:]), SSRC: be.Uint32(p.header[8:])}
+	speech := &Speech{Frames: unpack(payload, p.aligned), Sequence: be.Uint16(p.header[2:]), Timestamp: be.Uint32(p.header[4:]), SSRC: be.Uint32(p.header[8:])}
 	if speech.Frames == nil {
 		h.s.stats.Refused++
 	} else if !h.heard.has(speech.SSRC, speech.Sequence) {

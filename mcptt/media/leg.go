@@ -31,6 +31,8 @@ type leg struct {
 	// terms is the last connection. seat is the leg's place among its focus's members, from 1.
 	terms mcptt.MediaConnection
 	seat  int
+	// protection is the reservation's, and then the last connection's.
+	protection mcptt.MediaProtection
 }
 
 // route is what offer and answer have settled.
@@ -83,7 +85,7 @@ func (l *leg) agree(c mcptt.MediaConnection) error {
 	if r.floorTo.IsValid() && r.floorTo != l.floorTo {
 		l.s.env.Wire.Expect(l.port+floorOffset, r.floorTo)
 	}
-	l.route, l.terms = r, c
+	l.route, l.terms, l.protection = r, c, c.Protection
 	return nil
 }
 

@@ -22,6 +22,8 @@ type packet struct {
 	header, payload []byte
 	// aligned is the payload's packing. It is changed only on the way out to the wire.
 	aligned bool
+	// opaque speech may be SRTP. Its payload is all that follows the header, and nothing is changed.
+	opaque bool
 }
 
 // scratch is what a Switch reuses, so that speech costs no allocation. One packet of speech at a
@@ -40,6 +42,8 @@ type scratch struct {
 	// what the same event has yet to send.
 	passing []passage
 	encoded []byte
+	// crypted is a client's speech as it was sealed or opened.
+	crypted []byte
 }
 
 type copyOfSpeech struct {
@@ -72,12 +76,14 @@ func (s *Switch) Receive(port uint16, from netip.AddrPort, datagram []byte) {
 	switch l := s.ports.leg(port); {
 	case l == nil:
 		s.stats.Refused++
+	case port == l.port && l.protection.Opaque:
+		s.receiveOpaque(l, from, datagram)
 	case port == l.port:
 		s.receiveSpeech(l, from, datagram)
 	case l.role != nil && from != l.floorTo: // not worth parsing
 		s.stats.Refused++
 	default:
-		s.receiveControl(l, from, datagram)
+		s.receiveControl(l, from, l.openControl(datagram))
 	}
 }
 
@@ -151,7 +157,9 @@ func (l *leg) sendSpeech(p *packet) {
 // flush goes before anything else is sent, and before the lock is given up.
 func (s *Switch) flush() {
 	for _, c := range s.copies {
-		if datagram := s.pack(&s.speech, c.as.OctetAligned); len(datagram) > 0 {
+		if s.speech.opaque {
+			s.send(c.port, c.to, s.whole(&s.speech))
+		} else if datagram := s.pack(&s.speech, c.as.OctetAligned); len(datagram) > 0 {
 			datagram[1] = datagram[1]&rtpMarker | c.as.PayloadType
 			s.send(c.port, c.to, datagram)
 		}
@@ -211,11 +219,16 @@ func (l *leg) sendControl(p floor.Packet) {
 	case l.floorTo.IsValid():
 		s.flush()
 		var err error
-		if s.encoded, err = p.AppendBinary(s.encoded[:0]); err != nil {
+		s.encoded, err = p.AppendBinary(s.encoded[:0])
+		datagram := s.encoded
+		if err == nil && l.protection.Control != nil {
+			datagram, err = l.protection.Control.Seal(datagram, datagram)
+		}
+		if err != nil {
 			s.stats.Unsent++
 			return
 		}
-		s.send(l.port+floorOffset, l.floorTo, s.encoded)
+		s.send(l.port+floorOffset, l.floorTo, datagram)
 	}
 }
 

@@ -122,7 +122,7 @@ func (s *Switch) Reserve(_ context.Context, r mcptt.MediaReservation) (mime.Endp
 	if r.Leg == 0 || !pairs[[2]mcptt.MediaRole{r.Role, r.Peer}] {
 		return mime.Endpoint{}, legError(r.Call, r.Leg, fmt.Errorf("no leg has Role %q and Peer %q", r.Role, r.Peer))
 	}
-	l := &leg{s: s, id: r.Leg, own: r.Role, peer: r.Peer, ssrc: s.env.Random()}
+	l := &leg{s: s, id: r.Leg, own: r.Role, peer: r.Peer, ssrc: s.env.Random(), protection: r.Protection}
 	l.alarm.owner = l
 	if s.config.Standalone && l.betweenServers() && (r.Role == mcptt.MediaParticipating || r.Peer == mcptt.MediaParticipating) {
 		for l.at.Host == "" || s.inner[l.at.Host] != nil {
@@ -163,6 +163,9 @@ func (s *Switch) Connect(_ context.Context, c mcptt.MediaConnection) error {
 	l := s.leg(c.Call, c.Leg)
 	if l == nil {
 		return legError(c.Call, c.Leg, errors.New("it is not reserved"))
+	}
+	if c.Key != nil {
+		return legError(c.Call, c.Leg, errors.New("its call has a key, and no mcptt.Edge has made a Protector of that"))
 	}
 	r, err := s.roleFor(l, c)
 	if err == nil {

@@ -84,7 +84,13 @@ func (s *Switch) Speak(call mcptt.LegID, frames ...Frame) error {
 		if _, err := header.MarshalTo(out.header[:]); err != nil {
 			return fmt.Errorf("media: %w", err)
 		}
-		h.leg.sendSpeech(s.carry(packet{header: out.header[:], payload: out.payload, aligned: true}))
+		p := s.carry(packet{header: out.header[:], payload: out.payload, aligned: true})
+		if h.leg.protection.Speech != nil {
+			if p, err = h.leg.sealSpeech(p); err != nil {
+				return fmt.Errorf("media: %w", err)
+			}
+		}
+		h.leg.sendSpeech(p)
 		return nil
 	})
 }

@@ -18,14 +18,8 @@ import (
 	"github.com/mcptt-go/engines/mcptt/internal/kdf"
 )
 
-// Protector is one end of a protected leg. Each method writes its result over dst, which may be
-// nil, or packet itself but no other part of it. After an error, drop the packet.
-type Protector interface {
-	// Seal protects a packet that is to be sent.
-	Seal(dst, packet []byte) ([]byte, error)
-	// Open returns what the peer sealed.
-	Open(dst, packet []byte) ([]byte, error)
-}
+// Protector is one end of a protected leg.
+type Protector = mcptt.Protector
 
 var (
 	// ErrRejected means that a packet is malformed, changed, replayed or sealed under another key.

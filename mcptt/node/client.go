@@ -16,7 +16,8 @@ type Client struct{ n *Node }
 type ClientConfig struct {
 	// Env's Clock and IDs default to the system's.
 	Env client.Env
-	// Observe is as in [Config].
+	// Edge and Observe are as in [Config].
+	Edge    mcptt.Edge
 	Observe func(Result)
 	// Credentials are optional. Without a Username, a challenge is a refusal.
 	Credentials Credentials
@@ -29,6 +30,9 @@ type ClientConfig struct {
 func NewClient(c ClientConfig) (*Client, error) {
 	n := &Node{client: &c.Env, observe: c.Observe, credentials: c.Credentials, told: clientMedia{}}
 	if err := n.fillDefaults(new(c.Env.Env), nil); err != nil {
+		return nil, err
+	}
+	if err := n.protectClient(c.Edge); err != nil {
 		return nil, err
 	}
 	phone := &Client{n}

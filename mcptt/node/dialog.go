@@ -22,6 +22,8 @@ type dialog struct {
 	Side      Side     `json:"side"`
 	// Trace is empty if it is that of the call's origin.
 	Trace TraceID `json:"trace,omitempty"`
+	// Device is whose key the dialog is under, where a server has an Edge.
+	Device mcptt.PublicID `json:"device,omitempty"`
 	// First is the To of our first request while that has had no 2xx.
 	First string `json:"first,omitempty"`
 

@@ -20,9 +20,13 @@ type turnMedia struct {
 	// connected is kept only if undoable is set, as it is for a client.
 	connected []mcptt.MediaConnection
 	undoable  bool
+	turn      *turn
 }
 
 func (m *turnMedia) Connect(ctx context.Context, c mcptt.MediaConnection) error {
+	if m.turn.n.edge != nil && c.Peer == mcptt.MediaClient {
+		c.Device = m.turn.deviceAt(c.Leg)
+	}
 	if m.undoable {
 		m.connected = append(m.connected, c)
 	}

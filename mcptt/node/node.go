@@ -59,6 +59,9 @@ type Config struct {
 	// MCPTT acts on. A field that would take one message's past 4,096 bytes stays behind.
 	Pass []string
 	IMS  IMS
+	// Edge, if set, protects every message and leg that leaves the node: see package protection.
+	// The host must then parse with [Node.Limits].
+	Edge mcptt.Edge
 	// Observe, if set, gets every Result before it is returned, while its call is locked. A host
 	// with several goroutines queues the messages here, so that those of one call stay in order.
 	// It must not block or call the node.
@@ -79,6 +82,8 @@ type Node struct {
 
 	pass []string
 	ims  IMS
+
+	edge mcptt.Edge
 
 	// credentials are a client's.
 	credentials Credentials
@@ -111,6 +116,7 @@ func New(c Config) (*Node, error) {
 	if err := n.fillDefaults(&c.Env, c.Store); err != nil {
 		return nil, err
 	}
+	n.protect(c.Edge)
 	return n, nil
 }
 

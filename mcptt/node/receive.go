@@ -27,7 +27,7 @@ func (n *Node) Receive(ctx context.Context, m mcptt.Message, from Side) (Result,
 	if req, ok := m.(*mcptt.Request); ok && req != nil {
 		e, _ := readEnvelope(req.Header)
 		failure := engine.Refuse("21.5.1", mcptt.StatusServerInternalError, 0, "our side failed")
-		result = n.report(n.refusal(&inbound{req, from, e}, engine.RFC3261, failure))
+		result = n.report(n.refusal(&inbound{req: req, side: from, envelope: e}, engine.RFC3261, failure))
 	}
 	return result, err
 }
@@ -47,7 +47,7 @@ func trusted(side Side) bool { return side == Users || side == Servers || side =
 
 func (n *Node) receiveRequest(ctx context.Context, req *mcptt.Request, from Side, late bool) (Result, error) {
 	e, fault := readEnvelope(req.Header)
-	in := &inbound{req, from, e}
+	in := &inbound{req: req, side: from, envelope: e}
 	if fault == "" && e.method != req.Method {
 		fault = "CSeq names another method than the request line"
 	}
@@ -69,7 +69,7 @@ func (n *Node) receiveRequest(ctx context.Context, req *mcptt.Request, from Side
 	if refusal := n.heedServedUser(in); refusal != nil {
 		return n.refuse(in, "RFC 5502", refusal)
 	}
-	return n.route(ctx, in)
+	return n.unsealAndRoute(ctx, in)
 }
 
 var supportedExtensions = []string{
@@ -155,13 +155,18 @@ func (t *turn) requestInDialog(in *inbound, leg mcptt.LegID) error {
 		if d.AwaitedAck != uint64(in.seq)+1 {
 			return nil
 		}
-		t.edit(leg).AwaitedAck = 0
-		return t.step(mcptt.Event{Leg: leg, Request: in.req})
 	case in.method != mcptt.MethodCancel && uint64(in.seq) < d.NextRemoteSeq:
 		t.result = t.n.refusal(in, engine.RFC3261, engine.Refuse("12.2.2", mcptt.StatusServerInternalError, 0, "the request is out of order"))
 		return nil
 	}
-	d = t.edit(leg)
+	in, err := t.unsealInDialog(in, d)
+	if in == nil {
+		return err
+	}
+	if d = t.edit(leg); in.method == mcptt.MethodAck {
+		d.AwaitedAck = 0
+		return t.step(mcptt.Event{Leg: leg, Request: in.req})
+	}
 	d.NextRemoteSeq = max(d.NextRemoteSeq, uint64(in.seq)+1)
 	d.Unanswered = append(slices.Clip(d.Unanswered), t.n.peerRequest(in))
 	if t.cause.message = in.req; in.method == mcptt.MethodRefer {
@@ -204,6 +209,10 @@ func (t *turn) response(resp *mcptt.Response, e envelope, leg mcptt.LegID, from 
 			t.unexpectedOK(resp, e, from, known && d.First == "" && d.RemoteTag == e.toTag, d)
 		}
 		return nil
+	}
+	resp, err := t.unsealResponse(resp, d, from)
+	if err != nil {
+		return err
 	}
 	d, t.cause.message = t.edit(leg), resp
 	if !resp.Status.Provisional() {

@@ -11,8 +11,7 @@ import (
 )
 
 func (t *turn) register() error {
-	d, err := registration.Handle(t.ctx, &t.env, t.opening.req)
-	return t.decided(d, nil, err)
+	return t.bound(registration.Handle(t.ctx, &t.env, t.opening.req))
 }
 
 func (t *turn) subscribe() error {

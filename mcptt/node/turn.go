@@ -40,6 +40,9 @@ type turn struct {
 	answered []inviteKey
 	// updates are the node's own, beside the Decision's.
 	updates []mcptt.Update
+	// devices and unsent are for an Edge: whom each message is for, and the failures of those that it refused.
+	devices map[mcptt.Message]mcptt.PublicID
+	unsent  []postponed
 }
 
 // inbound is a request with what the node knows about it.
@@ -47,6 +50,8 @@ type inbound struct {
 	req  *mcptt.Request
 	side Side
 	envelope
+	// opened is set once an Edge has made req plain.
+	opened *mcptt.Opened
 }
 
 // takeAlone runs decide on the call, and again if another node changes the call meanwhile.
@@ -65,7 +70,7 @@ func (n *Node) takeAlone(ctx context.Context, id mcptt.CallID, decide func(*turn
 	for range maxTurns {
 		t := &turn{n: n, ctx: ctx, env: *n.environment()}
 		t.media.MediaPlane, t.env.Media = t.env.Media, &t.media
-		t.media.undoable = n.client != nil
+		t.media.undoable, t.media.turn = n.client != nil, t
 		var err error
 		if t.before, t.revision, err = n.load(ctx, id); err != nil {
 			return Result{}, err
@@ -138,7 +143,7 @@ func (t *turn) edit(leg mcptt.LegID) *dialog {
 func (t *turn) open(leg mcptt.LegID) {
 	in := t.opening
 	d := incomingDialog(in.req, in.envelope, newTag(cmp.Or(t.result.Call, "none"), leg, t.env.IDs), in.side)
-	d.Unanswered = []peerRequest{t.n.peerRequest(in)}
+	d.Unanswered, d.Device = []peerRequest{t.n.peerRequest(in)}, in.device()
 	t.after.dialogs = t.after.dialogs.Set(leg, t.adopt(d))
 }
 
@@ -146,6 +151,7 @@ func (t *turn) send(out mcptt.Outgoing) error {
 	d := t.edit(out.Leg)
 	if d == nil && out.Request != nil {
 		d = outgoingDialog(out.Request, t.env.IDs.NewID(), newTag(cmp.Or(t.result.Call, "none"), out.Leg, t.env.IDs), t.n.sideOf(out))
+		d.Device = t.n.calledDevice(out)
 		t.after.dialogs = t.after.dialogs.Set(out.Leg, t.adopt(d))
 	}
 	switch {
@@ -171,6 +177,7 @@ func (t *turn) sendRequest(d *dialog, req *mcptt.Request) {
 
 func (t *turn) transmit(d *dialog, out Outbound) {
 	out.To, out.SIPCallID, out.Trace = d.Side, mcptt.SIPCallID(d.CallID), t.traceOf(d)
+	t.noteDevice(out.Message, d)
 	t.result.Send = append(t.result.Send, out)
 }
 
@@ -211,6 +218,9 @@ func (t *turn) wake() time.Time {
 }
 
 func (t *turn) commit() error {
+	if err := t.seal(); err != nil {
+		return err
+	}
 	t.noteOwnInvite()
 	change := store.Change{Previous: t.revision, Updates: append(t.updates, t.result.Decision.Updates...)}
 	if t.callGoesOn() {
@@ -243,6 +253,7 @@ func (t *turn) finish() Result {
 		n.invites.add(t.opening.key(), inviteLeg{id, t.result.Decision.Leg, n.now()})
 	}
 	n.invites.remove(t.answered)
+	t.failUnsent()
 	return n.report(t.result)
 }
 

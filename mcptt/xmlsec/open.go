@@ -55,7 +55,7 @@ func (h Hop) open(c content) error {
 	if isLoneList(body) && body.Other[0].ContentID == "" {
 		body.Other[0].ContentID = sipsyntax.ContentID(c.header.Get("Content-ID"))
 	}
-	if err := h.openParts(body.Other); err != nil {
+	if err := h.openParts(body.Other, c.name()); err != nil {
 		// Within authorisation, clause 7.3.3 has one warning for both kinds of failure.
 		if failure, ok := errors.AsType[*Failure](err); ok && slices.ContainsFunc(body.Other, ofType(typeMIKEY)) {
 			failure.Warning = mcptt.WarnCannotDecrypt
@@ -76,7 +76,7 @@ func (h Hop) open(c content) error {
 }
 
 // openParts changes parts in place. It checks what the switches do not demand, too, if it is there.
-func (h Hop) openParts(parts []mime.Part) error {
+func (h Hop) openParts(parts []mime.Part, message string) error {
 	signed := slices.ContainsFunc(parts, ofType(typeSigned))
 	switch {
 	case !signed && !slices.ContainsFunc(parts, isXML):
@@ -89,7 +89,7 @@ func (h Hop) openParts(parts []mime.Part) error {
 		return nil
 	}
 	if signed || h.Integrity {
-		if err := verify(h.Key, parts); err != nil {
+		if err := verify(h.Key, parts, message); err != nil {
 			return err
 		}
 	}
@@ -104,7 +104,7 @@ func (h Hop) openRegister(p *mime.Part) error {
 	if inner.Fault != nil {
 		return errors.New("the REGISTER within: " + inner.Fault.Cause)
 	}
-	if err := h.open(content{header: &inner.Header, body: &inner.Body}); err != nil {
+	if err := h.open(content{header: &inner.Header, body: &inner.Body, kind: string(inner.Method)}); err != nil {
 		return err
 	}
 	p.Content = string(inner.Bytes())

@@ -29,6 +29,16 @@ func isXML(p mime.Part) bool {
 
 func ofType(t mime.Type) func(mime.Part) bool { return func(p mime.Part) bool { return p.Type == t } }
 
+// HasXML reports whether a body has anything that protection covers.
+func HasXML(b mime.Body) bool { return hasDecodedXML(b) || slices.ContainsFunc(b.Other, isXML) }
+
+// IsProtected reports whether a body that was read with [Limits] looks signed or encrypted. It verifies nothing.
+func IsProtected(b mime.Body) bool {
+	return slices.ContainsFunc(b.Other, func(p mime.Part) bool {
+		return p.Type == typeSigned || isXML(p) && (strings.Contains(p.Content, encryptionSpace) || strings.Contains(p.Content, encryptedDomain))
+	})
+}
+
 // hasDecodedXML reports whether b holds more than SDP and opaque parts.
 func hasDecodedXML(b mime.Body) bool {
 	b.SDP, b.Other = nil, nil

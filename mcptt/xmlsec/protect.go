@@ -27,7 +27,7 @@ func Protect[M mcptt.Message](hop Hop, m M) (M, error) {
 }
 
 func (h Hop) protect(c content) error {
-	if !hasDecodedXML(*c.body) && !slices.ContainsFunc(c.body.Other, isXML) {
+	if !HasXML(*c.body) {
 		return nil
 	}
 	if !h.hasKey() {
@@ -50,8 +50,10 @@ func (h Hop) protect(c content) error {
 		*c.header = c.header.Without("Content-ID").Without("Content-Disposition")
 	}
 	switch {
+	case h.Integrity && h.NamesMessage:
+		body.Other = append(body.Other, sign(h.Key, body.Other, c.name()))
 	case h.Integrity:
-		body.Other = append(body.Other, sign(h.Key, body.Other))
+		body.Other = append(body.Other, sign(h.Key, body.Other, ""))
 	case loneList:
 		*c.header = describeList(*c.header, body.Other[0].ContentID)
 	}

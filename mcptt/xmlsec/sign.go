@@ -29,7 +29,7 @@ const (
 )
 
 // sign gives each XML part a Content-ID, in place, and returns the part with their signatures (6.6.3).
-func sign(key mcptt.HopKey, parts []mime.Part) mime.Part {
+func sign(key mcptt.HopKey, parts []mime.Part, message string) mime.Part {
 	ids := map[string]bool{"": true}
 	for i, p := range parts {
 		if isXML(p) && ids[p.ContentID] {
@@ -37,7 +37,7 @@ func sign(key mcptt.HopKey, parts []mime.Part) mime.Part {
 		}
 		ids[parts[i].ContentID] = true
 	}
-	secret, set := kdf.XMLSignature(key), setName(parts)
+	secret, set := kdf.XMLSignature(key), setName(parts, message)
 	var out strings.Builder
 	out.WriteString(xmlscan.Declaration + `<signatures xmlns="` + signedSpace + `">`)
 	for i, p := range parts {
@@ -57,9 +57,13 @@ func sign(key mcptt.HopKey, parts []mime.Part) mime.Part {
 
 // setName is a hash of all the XML parts with their types. The standard signs each part by itself, so
 // one could be dropped with its signature, retyped, or taken from another message. We put this name in
-// the Id of every Reference, where it is signed and means nothing to another vendor.
-func setName(parts []mime.Part) string {
+// the Id of every Reference, where it is signed and means nothing to another vendor. With the name
+// of their message, the parts cannot be moved to another all together either.
+func setName(parts []mime.Part, message string) string {
 	var lines []string
+	if message != "" {
+		lines = append(lines, " "+message)
+	}
 	for _, p := range parts {
 		if isXML(p) {
 			lines = append(lines, string(p.Type)+" "+p.ContentID+" "+encode64(digest(p.Content)))

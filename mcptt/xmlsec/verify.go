@@ -25,19 +25,19 @@ const (
 
 // verify demands that every XML part has one good signature, and every signature its part. It then
 // takes from those parts, in place, what was not signed and could change how they are read.
-func verify(key mcptt.HopKey, parts []mime.Part) error {
+func verify(key mcptt.HopKey, parts []mime.Part, message string) error {
 	unsigned, signatures, err := sortParts(parts)
 	if err != nil {
 		return err
 	}
-	secret, set := kdf.XMLSignature(key), setName(parts)
+	secret, sets := kdf.XMLSignature(key), [2]string{setName(parts, message), setName(parts, "")}
 	for _, signature := range signatures {
 		info, err := authenticate(secret, signature)
 		if err != nil {
 			return err
 		}
 		for reference := range info.All(signatureSpace, "Reference") {
-			if err := checkReference(reference, unsigned, set); err != nil {
+			if err := checkReference(reference, unsigned, sets); err != nil {
 				return err
 			}
 		}
@@ -142,7 +142,7 @@ func canonicalise(signedInfo *etree.Element) ([]byte, error) {
 }
 
 // checkReference takes the part that a reference covers out of unsigned.
-func checkReference(reference *xmlscan.Element, unsigned map[string]*mime.Part, set string) error {
+func checkReference(reference *xmlscan.Element, unsigned map[string]*mime.Part, sets [2]string) error {
 	escaped, isCID := strings.CutPrefix(reference.Attr("URI"), "cid:")
 	id, _ := url.PathUnescape(escaped)
 	part := unsigned[id]
@@ -153,8 +153,8 @@ func checkReference(reference *xmlscan.Element, unsigned map[string]*mime.Part, 
 		return unverified("a digest is not SHA-256")
 	case !hmac.Equal(decode64(only(reference, signatureSpace, "DigestValue").Value()), digest(part.Content)):
 		return unverified("the %.60s part is not what was signed", part.Type)
-	case strings.HasPrefix(name, setPrefix) && !strings.HasPrefix(name, set):
-		return unverified("the XML parts are not those that were signed together")
+	case strings.HasPrefix(name, setPrefix) && !strings.HasPrefix(name, sets[0]) && !strings.HasPrefix(name, sets[1]):
+		return unverified("the XML parts are not those that were signed together, for this message")
 	}
 	delete(unsigned, id)
 	return nil

@@ -11,7 +11,9 @@ package xmlsec
 import (
 	"errors"
 	"fmt"
+	"strconv"
 
+	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
 	"github.com/mcptt-go/engines/mcptt/internal/kdf"
@@ -25,6 +27,9 @@ type Hop struct {
 	Key mcptt.HopKey
 	// Each switch both applies its protection and demands it.
 	Confidentiality, Integrity bool
+	// NamesMessage ties our signatures to their message's Call-ID, From tag, CSeq and kind, which
+	// must then be in place and stay so. Open checks such a tie whether this is set or not.
+	NamesMessage bool
 	// Limits bound the bodies that Open decodes.
 	Limits mime.Limits
 }
@@ -79,7 +84,12 @@ type content struct {
 	fault  **mcptt.Fault
 	// register is set for a request that may wrap a client's REGISTER.
 	register bool
+	// kind is a request's method, or the class of a response: a proxy may change its status within that.
+	kind string
 }
+
+// name is what a signature can say of its message.
+func (c content) name() string { return c.kind + " " + sipsyntax.Transaction(c.header.Get) }
 
 // copyOf returns a shallow copy of m, and its content.
 func copyOf[M mcptt.Message](m M) (M, content, error) {
@@ -87,12 +97,12 @@ func copyOf[M mcptt.Message](m M) (M, content, error) {
 	case *mcptt.Request:
 		if original != nil {
 			r := *original
-			return any(&r).(M), content{&r.Header, &r.Body, &r.Fault, r.Method == mcptt.MethodRegister}, nil
+			return any(&r).(M), content{&r.Header, &r.Body, &r.Fault, r.Method == mcptt.MethodRegister, string(r.Method)}, nil
 		}
 	case *mcptt.Response:
 		if original != nil {
 			r := *original
-			return any(&r).(M), content{&r.Header, &r.Body, &r.Fault, false}, nil
+			return any(&r).(M), content{&r.Header, &r.Body, &r.Fault, false, strconv.Itoa(int(r.Status) / 100)}, nil
 		}
 	}
 	return m, content{}, errors.New("xmlsec: there is no message")

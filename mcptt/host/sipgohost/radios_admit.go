@@ -53,9 +53,8 @@ func (r *radios) Take(in siplayer.Incoming) {
 	switch {
 	case req.Method == mcptt.MethodRegister && !in.InDialog:
 		err = r.register(in)
-	case req.Method == mcptt.MethodPublish && !in.InDialog && tokenOf(req) != "":
-		known, _ := r.about(streamOf(in))
-		err = r.logOn(in, cmp.Or(known.registered, identityIn(req, "P-Preferred-Identity"), identityIn(req, "From")))
+	case req.Method == mcptt.MethodPublish && !in.InDialog:
+		err = r.publish(in)
 	case req.Method == mcptt.MethodBye, req.Method == mcptt.MethodOptions && !in.InDialog:
 		r.host.layer.Deliver(req, node.Users) // they need no identity, and whoever is in a call may leave it
 	default:
@@ -68,7 +67,19 @@ func (r *radios) Take(in siplayer.Incoming) {
 
 func streamOf(in siplayer.Incoming) *stream { return in.Conn.(*stream) }
 
-func tokenOf(req *mcptt.Request) mime.Token { return engine.Info(req.Body).AccessToken }
+// publish takes a PUBLISH with a token for a log-on.
+func (r *radios) publish(in siplayer.Incoming) error {
+	req := in.Request
+	known, _ := r.about(streamOf(in))
+	public := cmp.Or(known.registered, identityIn(req, "P-Preferred-Identity"), identityIn(req, "From"))
+	switch info, err := r.host.layer.PeekLogOn(streamOf(in).flow, req, public); {
+	case err != nil:
+		return err
+	case info.AccessToken != "":
+		return r.logOn(in, public, info)
+	}
+	return r.pass(in)
+}
 
 // identityIn returns the first URI of a field, or "" if that is not valid.
 func identityIn(req *mcptt.Request, field string) mcptt.PublicID {
@@ -120,15 +131,18 @@ func (r *radios) register(in siplayer.Incoming) error {
 	}
 	r.mu.Unlock()
 
-	if tokenOf(req) != "" {
-		return r.logOn(in, public)
+	switch info, err := r.host.layer.PeekLogOn(s.flow, req, public); {
+	case err != nil:
+		return err
+	case info.AccessToken != "":
+		return r.logOn(in, public, info)
 	}
 	at, err := r.loggedOn(s)
 	if _, refused := errors.AsType[*engine.Refusal](err); err != nil && !refused {
 		return err
 	}
 	if at.public.Key() == public.Key() {
-		r.host.layer.Deliver(req, node.Users)
+		r.host.layer.DeliverLogOn(s.flow, req)
 	} else { // its token may follow in a PUBLISH
 		in.Respond(r.Complete(req, siplayer.Answer(req, mcptt.StatusOK)))
 	}
@@ -155,12 +169,12 @@ func (*radios) Complete(req *mcptt.Request, resp *mcptt.Response) *mcptt.Respons
 
 // logOn asserts an identity for a request with a token. It checks the token before the node does,
 // since the node acts on some such requests, a log-off for one, without looking at it.
-func (r *radios) logOn(in siplayer.Incoming, public mcptt.PublicID) error {
+func (r *radios) logOn(in siplayer.Incoming, public mcptt.PublicID, info mime.Info) error {
 	req, s := in.Request, streamOf(in)
 	if public == "" {
 		return engine.Refuse("identity", mcptt.StatusBadRequest, 0, "From is not a URI")
 	}
-	user, err := r.userOf(req, public)
+	user, err := r.userOf(info, public)
 	if err != nil {
 		return err
 	}
@@ -178,7 +192,7 @@ func (r *radios) logOn(in siplayer.Incoming, public mcptt.PublicID) error {
 	}
 	at := seat{public, user}
 	req.Header = at.vouch(req.Header, s, false)
-	if slices.ContainsFunc(r.host.layer.Deliver(req, node.Users).Send, func(out node.Outbound) bool {
+	if slices.ContainsFunc(r.host.layer.DeliverLogOn(s.flow, req).Send, func(out node.Outbound) bool {
 		resp, is := out.Message.(*mcptt.Response)
 		return is && string(out.SIPCallID) == req.Header.Get("Call-ID") && resp.Status.Success()
 	}) {
@@ -187,11 +201,11 @@ func (r *radios) logOn(in siplayer.Incoming, public mcptt.PublicID) error {
 	return nil
 }
 
-func (r *radios) userOf(req *mcptt.Request, public mcptt.PublicID) (mcptt.UserID, error) {
+func (r *radios) userOf(info mime.Info, public mcptt.PublicID) (mcptt.UserID, error) {
 	if r.env.Tokens == nil {
 		return "", unauthorised("token", "no token verifier is configured")
 	}
-	claims, err := r.env.Tokens.VerifyToken(r.host.layer.Context(), mcptt.PresentedToken{Token: tokenOf(req), Public: public, Client: req.Body.Info.ClientID})
+	claims, err := r.env.Tokens.VerifyToken(r.host.layer.Context(), mcptt.PresentedToken{Token: info.AccessToken, Public: public, Client: info.ClientID})
 	expired := !claims.Expires.IsZero() && !claims.Expires.After(r.env.Clock.Now())
 	if errors.Is(err, mcptt.ErrTokenRejected) || err == nil && (expired || !mcptt.URI(claims.User).Valid()) {
 		return "", unauthorised("token", "the token is not valid")

@@ -1,6 +1,9 @@
 package engine
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/mime"
 )
@@ -16,6 +19,9 @@ func CallsForHelp(info *mime.Info) bool {
 // call which was admitted already, and may have been an emergency.
 func Urgent(req *mcptt.Request) bool {
 	info := req.Body.Info
+	if sealedUrgent(req) {
+		return true
+	}
 	switch req.Method {
 	case mcptt.MethodMessage:
 		return CallsForHelp(info) || info != nil && info.RequestType == mime.ForwardRequest
@@ -28,3 +34,16 @@ func Urgent(req *mcptt.Request) bool {
 	}
 	return CallsForHelp(info)
 }
+
+// sealedUrgent judges XML that has yet to be verified and decrypted, and errs towards "yes". An
+// indication hides its value but not its name. A list's entry hides all, so Resource-Priority speaks for it.
+func sealedUrgent(req *mcptt.Request) bool {
+	return slices.ContainsFunc(req.Body.Other, func(p mime.Part) bool {
+		if p.Type == mime.TypeResourceList {
+			return req.Method == mcptt.MethodRefer && req.Header.Get("Resource-Priority") != ""
+		}
+		return p.Type == mime.TypeInfo && slices.ContainsFunc(urgentWords, func(word string) bool { return strings.Contains(p.Content, word) })
+	})
+}
+
+var urgentWords = []string{"emergency-ind", "imminentperil-ind", "alert-ind", string(mime.ForwardRequest)}

@@ -17,6 +17,8 @@ type Flow struct {
 
 	mu       sync.Mutex
 	awaiting map[*clientTx]func()
+	// name is made when a log-on first needs it.
+	name string
 }
 
 // Flows are the connections of radios, or a client's uplink.

@@ -38,6 +38,7 @@ type Config struct {
 type Receiver interface {
 	Receive(ctx context.Context, m mcptt.Message, from node.Side) (node.Result, error)
 	Tick(ctx context.Context) ([]node.Result, error)
+	Limits(mcptt.Limits) mcptt.Limits
 }
 
 // Layer carries one node's messages. It is safe for concurrent use once it has started.
@@ -70,7 +71,7 @@ func New(c Config, env *mcptt.Env) *Layer {
 	}
 	l := &Layer{config: c, log: cmp.Or(c.Logger, slog.Default())}
 	l.patience = (&engine.Run{Env: env}).AnswerTimeout() + 2*c.Timers.B
-	l.ctx, l.stop = context.WithCancel(context.Background())
+	l.ctx, l.stop = context.WithCancel(node.WithArrival(context.Background(), node.Arrival{Limits: c.Limits.Body}))
 	l.queues.init(l.log)
 	return l
 }
@@ -111,7 +112,7 @@ func (l *Layer) gate(side node.Side) *Gate {
 
 // Start runs the timers of a node whose Observe came from Observer.
 func (l *Layer) Start(n Receiver) {
-	l.node = n
+	l.node, l.config.Limits = n, n.Limits(l.config.Limits)
 	l.running.Go(l.tick)
 }
 
@@ -167,7 +168,11 @@ func (l *Layer) carry(x *exchange, out node.Outbound) {
 
 // Deliver gives the node a message. What it sends, a 500 included, comes back through Observer.
 func (l *Layer) Deliver(m mcptt.Message, from node.Side) node.Result {
-	result, err := l.node.Receive(l.ctx, m, from)
+	return l.deliver(l.ctx, m, from)
+}
+
+func (l *Layer) deliver(ctx context.Context, m mcptt.Message, from node.Side) node.Result {
+	result, err := l.node.Receive(ctx, m, from)
 	if err != nil {
 		l.Warn("the node could not take a message", "error", err)
 	}
