@@ -26,8 +26,9 @@ type Policy struct {
 	// RefusedPriorities are Resource-Priority values that the originating participating function
 	// refuses on demand with 403 (11.1.1.3.1.1 step 1).
 	RefusedPriorities []ResourcePriority
-	// Callers, if set, can refuse a call beyond what the documents say: a private call at the
-	// controlling function (100), a group call at the participating function (108, 109).
+	// Callers, if set, can refuse any call beyond what the documents say: a private, first-to-answer or
+	// ambient listening call at the controlling function (100), a group call at the participating
+	// function (108, 109).
 	Callers CallerPolicy
 
 	// MediaBuffering says that the media plane can hold speech until the callee is connected,

@@ -79,6 +79,9 @@ func (s *privateState) step(r *engine.Run, ev mcptt.Event) error {
 	case s.Message.Waiting:
 		_, err := s.Message.Handle(r, ev)
 		return err
+	case ev.Timer == privateDurationTimer && s.Limited && s.Emergency.Granted:
+		r.StartTimer(privateDurationTimer, overtime)
+		return nil
 	case ev.Timer == privateDurationTimer && s.Limited:
 		r.At("6.3.8.2", "duration")
 		s.release(r, &mime.Info{ReleaseReason: mime.PrivateCallExpiry})
@@ -86,7 +89,7 @@ func (s *privateState) step(r *engine.Run, ev mcptt.Event) error {
 	case ev.Timer == privateRenewTimer:
 		return s.renewEmergency(r)
 	case ev.Control != nil:
-		if ev.Control.Kind == mcptt.ControlInactivity && s.Caller.Established() {
+		if ev.Control.Kind == mcptt.ControlInactivity && s.Caller.Established() && !s.Emergency.Granted { // its caller may be unable to speak
 			r.At("6.3.8.2", "inactivity")
 			s.release(r, nil)
 		}

@@ -11,6 +11,8 @@ var privateRenewTimer = mcptt.Timer{Name: engine.TimerRenew}
 // privateEmergency is a private call's emergency. It ends with the call at the latest.
 type privateEmergency struct {
 	Granted bool `json:"granted,omitempty"`
+	// Unshown says that it was raised in mid-call, and the other user has yet to accept the news.
+	Unshown bool `json:"unshown,omitempty"`
 	// Cached is the record in the store.
 	Cached mcptt.PrivateEmergency `json:"cached,omitzero"`
 	Caller privateAlert           `json:"caller,omitzero"`
@@ -133,6 +135,6 @@ func (s *privateState) forgetEmergency(r *engine.Run) {
 		r.Update(mcptt.Delete, record)
 		r.StopTimer(privateRenewTimer)
 	}
-	s.Emergency.Granted, s.Emergency.Cached = false, mcptt.PrivateEmergency{}
+	s.Emergency.Granted, s.Emergency.Unshown, s.Emergency.Cached = false, false, mcptt.PrivateEmergency{}
 	s.Emergency.Caller.Raised, s.Emergency.Callee.Raised = false, false
 }

@@ -29,6 +29,9 @@ func (s *privateState) changeEmergency(r *engine.Run, leg, other *engine.Leg, re
 	if err := leg.AcceptReinvite(r, s.Emergency.accepted(r, leg.ID, nil), nil); err != nil {
 		return err
 	}
+	if info.Emergency.IsTrue() && (!before.Granted || leg.User.Equal(before.Cached.Callee)) {
+		s.Emergency.Unshown = !before.Granted // who raises it too knows of it
+	}
 	alertChanged := s.Emergency.of(leg.ID).Alert != before.of(leg.ID).Alert
 	if s.Emergency.Granted != before.Granted {
 		leg.CancelReinvite(r) // news that crossed this re-INVITE is out of date
@@ -100,4 +103,20 @@ func (s *privateState) announceEmergency(r *engine.Run, leg, other *engine.Leg, 
 		}
 	}
 	return nil
+}
+
+// newsAnswered takes the answer to a re-INVITE of announceEmergency. If the user on leg was not shown
+// an emergency, the other must not go on believing that help has been called. That is our own policy.
+func (s *privateState) newsAnswered(r *engine.Run, leg, raiser *engine.Leg, outcome engine.Outcome) error {
+	if !s.Emergency.Unshown || !engine.Info(outcome.Request.Body).Emergency.IsTrue() || leg.Changing() ||
+		!leg.User.Equal(s.Emergency.Cached.Callee) || outcome.Response.Status == mcptt.StatusRequestTerminated {
+		return nil
+	}
+	if s.Emergency.Unshown = false; outcome.Response.Status.Success() {
+		return nil
+	}
+	r.At("11.1.1.4", "unshown")
+	s.forgetEmergency(r)
+	s.Emergency.of(raiser.ID).Alert = false
+	return s.announceEmergency(r, leg, raiser, true, nil)
 }

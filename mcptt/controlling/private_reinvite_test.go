@@ -2,6 +2,7 @@ package controlling_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -104,4 +105,18 @@ func TestClause_11_1_1_4_OurSideFails(t *testing.T) {
 	p.Media.Err, p.Env.Profiles = nil, privateHost{err: errPrivateDown}
 	require.ErrorIs(t, p.TryStep(cancel), errPrivateDown)
 	p.cached(p.alice, p.bob)
+}
+
+func TestClause_11_1_1_4_Raise_TheRaiserLearnsThatItWasNotShown(t *testing.T) {
+	p := privateSetUp(t, mcptt.AllowEmergencyPrivateCall).up().change(privateAlice, mime.True, mime.False).sends("1 200", "2 INVITE")
+	p.ack(privateAlice).reply(privateBob, 500).at(mcptt.Continue, "unshown").sends("1 INVITE").states(0, mime.False, mime.False)
+	p.cached().connected(mcptt.Normal, p.alice, p.bob)
+}
+
+func TestClause_6_3_8_2_NoLimitEndsAnEmergency(t *testing.T) {
+	p := privateSetUp(t, mcptt.AllowEmergencyPrivateCall, mcptt.AllowCancelPrivateEmergency)
+	p.Env.Service.MaxPrivateCallWithFloor = time.Minute
+	p.up().change(privateAlice, mime.True, mime.False).reply(privateBob, 200).ack(privateAlice)
+	p.step(mcptt.Event{Control: &mcptt.Control{Kind: mcptt.ControlInactivity}}).sends().fire("duration", 0).sends()
+	p.change(privateAlice, mime.False, mime.Absent).reply(privateBob, 200).ack(privateAlice).fire("duration", 0).sends("1 BYE", "2 BYE")
 }

@@ -2,6 +2,7 @@ package controlling
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -11,6 +12,9 @@ import (
 // The paragraphs that follow the main procedure of 11.1.1.4.2.
 
 var privateDurationTimer = mcptt.Timer{Name: "duration"}
+
+// overtime is how often a call that an emergency keeps beyond its longest duration is looked at again.
+const overtime = time.Minute
 
 // onPartyLeg takes an event of the caller or of the one callee.
 func (s *privateState) onPartyLeg(r *engine.Run, leg, other *engine.Leg, ev mcptt.Event) error {
@@ -41,6 +45,8 @@ func (s *privateState) onPartyLeg(r *engine.Run, leg, other *engine.Leg, ev mcpt
 		s.release(r, farewell)
 	case engine.Reinvited:
 		return s.changeEmergency(r, leg, other, outcome.Request)
+	case engine.ReinviteAnswered:
+		return s.newsAnswered(r, leg, other, outcome)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"net/url"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -158,6 +159,24 @@ func TestMaxCallsLeavesRoomForAnEmergency(t *testing.T) {
 		want   string
 	}{{r.call(), "INVITE"}, {r.call(), "503 INVITE"}, {emergency, "INVITE"}, {emergency, "503 INVITE"}} {
 		require.Equal(t, []string{c.want}, summary(r.receive(r.a, r.OriginatingInvite(c.invite), node.Users)))
+	}
+}
+
+func TestMaxCallsLeavesRoomForAnAlertAndAnEmergencyRefer(t *testing.T) {
+	r := newRig(t, func(c *node.Config) { c.MaxCalls = 1 })
+	r.receive(r.a, r.OriginatingInvite(r.call()), node.Users)
+	for _, urgent := range []bool{false, true} {
+		message, refer := r.OriginatingInvite(r.call()), r.OriginatingInvite(r.call())
+		message.Method, message.Body = mcptt.MethodMessage, mime.Body{Info: &mime.Info{Alert: mime.FlagOf(urgent)}}
+		entry := mime.Body{Info: &mime.Info{SessionType: mime.Private, Emergency: mime.FlagOf(urgent)}}.AppendTo(nil)
+		refer.Method, refer.Body.Info = mcptt.MethodRefer, nil
+		refer.Body.List.Entries[0] += mcptt.URI("?body=" + url.PathEscape(string(entry)))
+		for _, req := range []*mcptt.Request{message, refer} {
+			req.Header = req.Header.With("CSeq", "1 "+string(req.Method))
+			d := r.receive(r.a, req, node.Users).Decision
+			require.Equal(t, urgent, d.Clause != "RFC 3261", "%s: %s", req.Method, d.Reason) // an engine has had it
+			require.Equal(t, urgent, d.Status != mcptt.StatusServiceUnavailable)
+		}
 	}
 }
 

@@ -281,6 +281,11 @@ func (w *world) sendControl(from *party, out node.Outbound, cause *node.Result) 
 	delay, lost := w.fate(nil, p.to, false) // the media plane has a path of its own
 	if lost {
 		w.logf("  lost: %s", p.label)
+		if w.chance(0.7) { // not every media plane reports that
+			w.after(6*time.Second, func() {
+				w.acknowledge(d, mcptt.Control{Kind: mcptt.ControlAcknowledge, Answers: control.Kind, Session: control.Session, Reply: mcptt.ReplyNone})
+			})
+		}
 		return
 	}
 	delay = max(delay, d.lastControl-w.now)
