@@ -33,3 +33,11 @@ func TestRedirectionsCanBeRefused(t *testing.T) {
 	p.gets(mcptt.NewLeg, transferRequest).refuses(403, 100)
 	p.gets(mcptt.NewLeg, forwarded(bob, carol, mime.ForwardImmediate)).refuses(403, 100)
 }
+
+func TestARefusedAlertIsSettled(t *testing.T) {
+	p := newPhone(t, groupRights...)
+	sent := p.do(client.Alert{Group: patrol}).out().Leg
+	require.Equal(t, client.MEAConfirmPending, p.Client.Group(patrol).MEA)
+	require.NotEmpty(t, p.hears(sent, response(mcptt.MethodMessage, 403)).Notices)
+	require.Equal(t, client.MEANoAlert, p.Client.Group(patrol).MEA)
+}

@@ -84,6 +84,8 @@ func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
 
 func (r *run) onMessageAnswered(q request, c *call, resp *mcptt.Response) error {
 	switch {
+	case q.Purpose == toAlert:
+		return r.onAlertAnswered(q.Alert, resp)
 	case q.Purpose == toForward && resp.Status.Success() && c != nil && c.Phase == Ringing:
 		return r.forwardingAccepted(c)
 	case (q.Purpose == toRedirect || q.Purpose == toForward) && !resp.Status.Success():
