@@ -37,6 +37,9 @@ const (
 	// ControlSpeaker tells a controlling function's media plane who was speaking in the constituent
 	// group at the end of the leg when that joined the call.
 	ControlSpeaker ControlKind = "speaker"
+	// ControlRestore asks a controlling or non-controlling function to connect a leg again as it
+	// stands. A host sends it after a Decision that it could not store. It changes nothing else.
+	ControlRestore ControlKind = "restore"
 )
 
 // ControlReply is what became of a connect or disconnect message.

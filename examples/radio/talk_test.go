@@ -100,7 +100,7 @@ func TestALiveStreamGoesFromPipeToPipe(t *testing.T) {
 		got := make([]byte, len(piece))
 		_, err = io.ReadFull(out, got)
 		require.NoError(t, err)
-		require.Equal(t, []byte(piece), got)
+		require.Equal(t, piece, got)
 	}
 }
 

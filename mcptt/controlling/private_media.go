@@ -45,7 +45,7 @@ func (s *privateState) stepWithMedia(r *engine.Run, ev mcptt.Event) error {
 	r.Describer = s
 	err := s.step(r, ev)
 	for _, l := range [...]*engine.Leg{&s.Caller, &s.Callee} {
-		if err == nil && l.Outdated(r) {
+		if err == nil && (l.Outdated(r) || l.ToRestore(ev)) {
 			err = l.Connect(r)
 		}
 	}

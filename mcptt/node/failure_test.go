@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/node"
 	"github.com/mcptt-go/engines/mcptt/store"
 )
@@ -93,4 +94,20 @@ func TestAStoredCallThatCannotBeReadIsAnError(t *testing.T) {
 		_, err := r.a.ReceiveControl(t.Context(), "c", 0, mcptt.Control{Kind: mcptt.ControlInactivity})
 		require.ErrorContains(t, err, cause)
 	}
+}
+
+func TestAnEmergencyThatWasNeverStoredDoesNotStayWithTheFloor(t *testing.T) {
+	r := newRig(t)
+	onward := request(r.receive(r.a, r.ControllingInvite(r.call()), node.Servers), 0)
+	ok := response(r.receive(r.a, answer(onward, mcptt.StatusOK, "peer"), node.Servers), 1)
+	r.receive(r.a, inDialog(ok, mcptt.MethodAck, 1), node.Servers)
+	raise := inDialog(ok, mcptt.MethodInvite, 2)
+	raise.Body.Info = &mime.Info{Emergency: mime.True, Alert: mime.False}
+
+	r.store.commitsFail = true
+	require.Equal(t, []string{"500 INVITE"}, r.receiveFailing(raise, node.Servers))
+	require.Equal(t, mcptt.Emergency, r.Media.Connections()[0].Party.Raised)
+	r.tick(r.a, time.Second)
+	require.Equal(t, mcptt.Normal, r.Media.Connections()[0].Party.Raised)
+	require.Len(t, r.Media.Connections(), 2)
 }

@@ -10,6 +10,8 @@ import (
 type mediaLeg struct {
 	call mcptt.CallID
 	leg  mcptt.LegID
+	// restated says that the turn only connected the leg, so it is not the turn's to release.
+	restated bool
 }
 
 // turnMedia is the media plane as one turn sees it. A turn may come to nothing, so releases
@@ -17,6 +19,8 @@ type mediaLeg struct {
 type turnMedia struct {
 	mcptt.MediaPlane
 	reserved, released []mediaLeg
+	// entitled are the legs whose rights a server has stated.
+	entitled []mediaLeg
 	// connected is kept only if undoable is set, as it is for a client.
 	connected []mcptt.MediaConnection
 	undoable  bool
@@ -29,6 +33,8 @@ func (m *turnMedia) Connect(ctx context.Context, c mcptt.MediaConnection) error 
 	}
 	if m.undoable {
 		m.connected = append(m.connected, c)
+	} else if c.Role != mcptt.MediaParticipating { // which gives nobody a right
+		m.entitled = append(m.entitled, mediaLeg{call: c.Call, leg: c.Leg, restated: true})
 	}
 	return m.MediaPlane.Connect(ctx, c)
 }
@@ -62,12 +68,12 @@ func (told clientMedia) undo(ctx context.Context, m *turnMedia) {
 }
 
 func (m *turnMedia) Reserve(ctx context.Context, r mcptt.MediaReservation) (mime.Endpoint, error) {
-	m.reserved = append(m.reserved, mediaLeg{r.Call, r.Leg})
+	m.reserved = append(m.reserved, mediaLeg{call: r.Call, leg: r.Leg})
 	return m.MediaPlane.Reserve(ctx, r)
 }
 
 func (m *turnMedia) Release(_ context.Context, call mcptt.CallID, leg mcptt.LegID) {
-	m.released = append(m.released, mediaLeg{call, leg})
+	m.released = append(m.released, mediaLeg{call: call, leg: leg})
 }
 
 func (m *turnMedia) release(ctx context.Context) {
@@ -77,12 +83,17 @@ func (m *turnMedia) release(ctx context.Context) {
 }
 
 // releaseUnheld undoes the reservations of turns that came to nothing, except where the call
-// as it now stands has the same leg reserved, by a later turn or another node.
+// as it now stands has the same leg reserved, by a later turn or another node. A leg whose
+// rights such a turn has stated is connected again as it stands, so that the plane keeps
+// no right that was never stored.
 func (n *Node) releaseUnheld(ctx context.Context, reserved []mediaLeg, current *record) {
 	for _, l := range reserved {
 		d := current.dialog(l.leg)
-		if held := d != nil && d.Media && (n.client != nil || current.call.ID() == l.call); !held {
+		if held := d != nil && d.Media && (n.client != nil || current.call.ID() == l.call); !held && !l.restated {
 			n.environment().Media.Release(context.WithoutCancel(ctx), l.call, l.leg)
+		} else if held && l.restated {
+			t := &turn{n: n, ctx: context.WithoutCancel(ctx), env: *n.environment(), before: current, after: *current}
+			_ = t.step(mcptt.Event{Leg: l.leg, Control: &mcptt.Control{Kind: mcptt.ControlRestore}}) // a plane that is down has nothing to undo
 		}
 	}
 }

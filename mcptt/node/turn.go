@@ -86,7 +86,7 @@ func (n *Node) takeAlone(ctx context.Context, id mcptt.CallID, decide func(*turn
 			return t.finish(), nil
 		}
 		n.told.undo(ctx, &t.media)
-		if reserved = append(reserved, t.media.reserved...); !errors.Is(err, store.ErrConflict) {
+		if reserved = slices.Concat(reserved, t.media.reserved, t.media.entitled); !errors.Is(err, store.ErrConflict) {
 			return Result{}, err
 		}
 	}

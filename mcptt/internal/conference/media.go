@@ -140,7 +140,7 @@ func (f *Focus) tellMedia(before *State, ev mcptt.Event) error {
 	}
 	behind := f.Floor.Behind
 	for _, leg := range [...]mcptt.LegID{ev.Leg, alone} {
-		if p, ok := f.Parties.Get(leg); ok && p.Outdated(f.Run) {
+		if p, ok := f.Parties.Get(leg); ok && (p.Outdated(f.Run) || p.ToRestore(ev)) {
 			if err := f.connectAgain(leg); err != nil && ev.Request != nil && leg == ev.Leg && !behind {
 				return err
 			}

@@ -87,6 +87,11 @@ func (l *Leg) Outdated(r *Run) bool {
 	return t.Priority != l.Priority || t.Party != l.Party
 }
 
+// ToRestore reports whether an event asks for this leg's connection to be repeated.
+func (l *Leg) ToRestore(ev mcptt.Event) bool {
+	return ev.Control != nil && ev.Control.Kind == mcptt.ControlRestore && ev.Leg == l.ID && l.Connected && l.Remote != nil
+}
+
 // Limited cuts the floor parameters of our SDP down to what the leg's party is allowed. Only a
 // function with a floor control server does that: the others pass them on.
 func (l *Leg) Limited(r *Run, ours *mime.SDP) *mime.SDP {
