@@ -136,8 +136,8 @@ func (r *run) midCall(c *call, o engine.Outcome) error {
 		} else if c.isGroup() && info.Alert == mime.False && (info.OriginatedBy != "" || info.Emergency == mime.False) {
 			r.alertEnded(c.Group, info)
 		}
-		// In a group each emergency is shown, not only the one that changes the call's priority.
-		if raised = c.isGroup() && info.Emergency.IsTrue() && info.CallingUser != ""; raised {
+		// Each user's emergency is shown, not only the one that changes the call's priority.
+		if raised = info.Emergency.IsTrue() && info.CallingUser != "" && (c.isGroup() || !info.CallingUser.Equal(mcptt.URI(r.env.User))); raised {
 			c.Broadcast = info.Broadcast.IsTrue()
 		}
 		n.Peer, n.PeerAlias = mcptt.UserID(info.CallingUser), mcptt.AliasID(info.CallingAlias)

@@ -265,9 +265,11 @@ func (u *user) affiliateTo(groups []*group, told bool) {
 	})
 }
 
-// mayYetBeAffiliatedByACall is true while a call that implies an affiliation may be on its way.
+// mayYetBeAffiliatedByACall is true while a call or alert that implies an affiliation may be on its way.
 func (u *user) mayYetBeAffiliatedByACall(g *group) bool {
-	return slices.ContainsFunc(u.w.intents, func(i *intent) bool {
+	return slices.ContainsFunc(u.w.cries, func(c *cry) bool {
+		return c.by.logOn == u.logOn && c.call == nil && c.home == g && u.w.now-c.at <= u.w.longestWay()
+	}) || slices.ContainsFunc(u.w.intents, func(i *intent) bool {
 		return i.caller.logOn == u.logOn && i.group == g && i.implies && !i.connected && u.w.now-i.at <= longestSetUp
 	})
 }
@@ -305,10 +307,11 @@ func (u *user) removeAWhile() {
 	for _, device := range u.devices() {
 		device.noteExpulsion(g)
 	}
-	g.removed[u.ID] = w.lapse("removed from the group", told)
+	g.removed[u.ID], g.stirredAt = w.lapse("removed from the group", told), w.now
 	g.system.report(told, change)
 	w.inAWhile(func() {
 		delete(g.removed, u.ID)
+		g.stirredAt = w.now
 		g.system.report(w.tells("return to a group", u.name, g.ID), change)
 	})
 }
@@ -319,10 +322,10 @@ func (u *user) closeGroupAWhile() {
 		return
 	}
 	change, told := g.change(), w.tells("disabled group", g.ID)
-	g.closed = w.lapse("the group is disabled", told)
+	g.closed, g.stirredAt = w.lapse("the group is disabled", told), w.now
 	g.system.report(told, change)
 	w.inAWhile(func() {
-		g.closed = nil
+		g.closed, g.stirredAt = nil, w.now
 		g.system.report(w.tells("enabled group", g.ID), change)
 	})
 }
@@ -342,7 +345,7 @@ func (u *user) barAWhile() {
 	u.barred = w.lapse(what, told)
 	u.system.report(told, change)
 	w.inAWhile(func() {
-		u.barred = nil
+		u.barred, u.stirredAt = nil, w.now
 		u.system.report(w.tells("enabled profile", u.name), change)
 	})
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
+	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/store"
 )
 
@@ -37,6 +38,11 @@ const (
 	storeFailsAsNotFound      sabotage = "the store answers a failure with not found"
 	storeHidesDevices         sabotage = "the store hides second devices"
 	storeHidesAffiliations    sabotage = "the store hides second devices from their groups"
+	notificationsLost         sabotage = "no MESSAGE reaches a device"
+	locationsStripped         sabotage = "locations are lost on the way to a device"
+	privateRaisesStripped     sabotage = "a private call's emergency is lost on the way to a device"
+	storeLosesAlarms          sabotage = "the store keeps no group's emergency or alert"
+	serverGrantsCancellations sabotage = "the server lets everybody cancel"
 	clientLosesField          sabotage = "a client's encoding loses a field"
 )
 
@@ -65,6 +71,11 @@ func TestEachCheckCanFail(t *testing.T) {
 		storeFailsAsNotFound:      {checkExpelled},
 		storeHidesDevices:         {checkReached},
 		storeHidesAffiliations:    {checkReached},
+		notificationsLost:         {checkShown, checkStands},
+		locationsStripped:         {checkShown},
+		privateRaisesStripped:     {checkShown},
+		storeLosesAlarms:          {checkStands},
+		serverGrantsCancellations: {checkStands},
 		clientLosesField:          {checkClientState},
 	} {
 		t.Run(string(s), func(t *testing.T) {
@@ -91,6 +102,19 @@ func (s sabotage) copiesOf(resp *mcptt.Response) int {
 	return 1
 }
 
+// toDevice changes a request as it reaches a device, and reports whether it is lost.
+func (s sabotage) toDevice(m mcptt.Message) (lost bool) {
+	req, is := m.(*mcptt.Request)
+	switch {
+	case !is || req.Body.Info == nil:
+	case s == locationsStripped:
+		req.Body.Location = nil
+	case s == privateRaisesStripped && req.Body.Info.CallingGroup == "":
+		req.Body.Info.Emergency = mime.Absent
+	}
+	return is && s == notificationsLost && req.Method == mcptt.MethodMessage
+}
+
 func (s sabotage) profile(p *mcptt.Profile) *mcptt.Profile {
 	if s == "" || p == nil {
 		return p
@@ -98,11 +122,12 @@ func (s sabotage) profile(p *mcptt.Profile) *mcptt.Profile {
 	p = new(*p)
 	p.Disabled = p.Disabled && s != serverIgnoresDisabling
 	p.Rights = slices.Concat(p.Rights, map[sabotage][]mcptt.Right{
-		serverGrantsPrivateCalls: everydayRights,
-		serverGrantsForce:        {mcptt.AllowForceAutoAnswer},
-		serverGrantsListening:    {mcptt.AllowRemoteAmbientListening},
-		serverGrantsEmergencies:  {mcptt.AllowEmergencyGroupCall, mcptt.AllowEmergencyPrivateCall},
-		serverIgnoresLists:       listRights,
+		serverGrantsPrivateCalls:  everydayRights,
+		serverGrantsForce:         {mcptt.AllowForceAutoAnswer},
+		serverGrantsListening:     {mcptt.AllowRemoteAmbientListening},
+		serverGrantsEmergencies:   {mcptt.AllowEmergencyGroupCall, mcptt.AllowEmergencyPrivateCall},
+		serverGrantsCancellations: {mcptt.AllowCancelEmergencyAlert, mcptt.AllowCancelGroupEmergency},
+		serverIgnoresLists:        listRights,
 	}[s])
 	return p
 }
@@ -136,6 +161,11 @@ func (s sabotage) change(c store.Change) store.Change {
 	switch {
 	case s == storeKeepsRecords:
 		c.Updates = slices.DeleteFunc(slices.Clone(c.Updates), func(u mcptt.Update) bool { return u.Op == mcptt.Delete })
+	case s == storeLosesAlarms:
+		c.Updates = slices.DeleteFunc(slices.Clone(c.Updates), func(u mcptt.Update) bool {
+			_, is := u.Record.(mcptt.GroupEmergency)
+			return is
+		})
 	case s == storeKeepsCalls && c.Next.State == nil && c.ID != "":
 		return store.Change{Updates: c.Updates}
 	}

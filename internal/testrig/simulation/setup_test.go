@@ -49,6 +49,8 @@ type group struct {
 	// closed and removed are what has been taken from the document for now.
 	closed  *lapse
 	removed map[mcptt.UserID]*lapse
+	// stirredAt is when the document last changed.
+	stirredAt time.Duration
 }
 
 var (
@@ -107,6 +109,7 @@ func (w *world) addSystem(base *mcptttest.System, users []string, groups ...stri
 	w.systems = append(w.systems, s)
 	s.Env.Policy = mcptt.Policy{
 		MediaBuffering: w.chance(0.4), OnDemandOnly: w.chance(0.1), EarlyProgress: w.chance(0.3), ReleaseWithInitiator: w.chance(0.2),
+		FullCalls:          pick(w, mcptt.RoomForCallsForHelp, mcptt.RoomForCallsForHelp, mcptt.RoomForNobody),
 		MinSessionInterval: pick(w, 0, 0, 0, 10*time.Minute),
 	}
 	service := &s.Env.Service
@@ -306,7 +309,7 @@ func (u *user) start(keyed bool) {
 	u.env = client.Env{
 		Env: mcptt.Env{
 			Host: u.name, Identities: s.Env.Identities, Service: s.Env.Service, Clock: w.clock, IDs: &mcptttest.IDs{Prefix: u.name + "-"},
-			Media: u.plane, Profiles: ownProfile{&believed}, Policy: mcptt.Policy{SessionInterval: pick(w, 0, 0, 0, 2*time.Minute)},
+			Media: u.plane, Locations: u, Profiles: ownProfile{&believed}, Policy: mcptt.Policy{SessionInterval: pick(w, 0, 0, 0, 2*time.Minute)},
 		},
 		User: u.ID, Public: u.Public, ClientID: u.ClientID, AnswerMode: u.setting, MaxCalls: pick(w, 0, 0, 2),
 		AllowAuto: w.chance(0.15), IgnoreManual: w.chance(0.15), AllowUnprotected: w.chance(0.5),

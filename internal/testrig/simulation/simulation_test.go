@@ -54,6 +54,8 @@ const (
 	checkEntitled     check = "media in a call without being entitled any more"
 	checkExpelled     check = "put out of a call though nothing was withdrawn"
 	checkReached      check = "a call has not reached a device"
+	checkShown        check = "an emergency or alert is not shown"
+	checkStands       check = "an emergency or alert has not stood"
 	checkOperator     check = "an operator misses a call, or cannot end it"
 	checkErrors       check = "an error that was not injected"
 	checkCallLeft     check = "a call is left"
@@ -148,6 +150,8 @@ var mustHappen = []string{
 	"change: removal from a group", "change: return to a group", "change: disabled profile", "change: missing profile",
 	"change: withdrawn alias", "change: disabled group", "change: operator's release", "change: untold",
 	"paths judged", "absent members judged", "called devices judged",
+	"notice: member-alert", "help judged: shown in a group", "help judged: shown in a linked group", "help judged: standing",
+	"help judged: a private call", "help judged: raised in a private call",
 }
 
 // playMany plays seeds on every core until so many calls have been placed.

@@ -28,6 +28,8 @@ type person struct {
 	// barred is set while the profile is disabled, or else missing.
 	barred  *lapse
 	missing bool
+	// stirredAt is when that last changed.
+	stirredAt time.Duration
 	// lost are the aliases that were withdrawn. None comes back.
 	lost map[mcptt.AliasID]*lapse
 }

@@ -40,6 +40,9 @@ type user struct {
 	past []mcptt.SessionID
 	// rejoin is the last group call that the user was in.
 	rejoin client.GroupCall
+	// sights are all its notices, and position where it says that it is.
+	sights   []sight
+	position mime.Coordinate
 	// frozen takes no more events.
 	frozen bool
 
@@ -58,6 +61,7 @@ type user struct {
 
 func (w *world) begin() {
 	w.unplaced = callsPerSeed
+	w.alerts, w.cancels = pick(w, 0, 0.1, 0.3), pick(w, 0, 0.1, 0.3)
 	sessions := pick(w, 0, 0.4, 0.9)
 	for _, u := range some(w, sessions, w.users...) {
 		u.openSession()
@@ -75,6 +79,8 @@ func (w *world) begin() {
 			u.openSession()
 		case w.chance(0.05 * sessions):
 			u.do(client.CloseSession{})
+		case w.chance(w.alerts):
+			u.do(u.alertCommand())
 		case w.chance(0.02):
 			u.system.reportInactivity()
 		case bool(u.client.State().MES()) && w.chance(0.7):
@@ -189,6 +195,7 @@ func (u *user) react(n mcptt.Notice) {
 			}
 		})
 	}
+	u.reactToHelp(n)
 	switch n.Kind {
 	case mcptt.NoticeCalling:
 		if w.chance(0.2) {
@@ -234,6 +241,8 @@ func (u *user) do(c client.Command) bool {
 	if u.frozen {
 		return false
 	}
+	u.w.positions++
+	u.position = u.w.positions
 	before := u.client.State()
 	result, err := u.client.Do(ctx, c)
 	if errors.Is(err, client.ErrCommand) {
@@ -253,7 +262,7 @@ func (u *user) do(c client.Command) bool {
 }
 
 func (u *user) receive(m mcptt.Message, from node.Side) {
-	if u.frozen {
+	if u.frozen || u.w.sabotage.toDevice(m) {
 		return
 	}
 	before := u.client.State()

@@ -31,6 +31,11 @@ type call struct {
 	alias       mcptt.AliasID
 	connectedAt time.Duration
 	hadPriority bool
+	// through is the constituent by which a temporary group's call came, at offeredAt.
+	through   *group
+	offeredAt time.Duration
+	// raising says that the user's emergency in mid-call has no answer yet.
+	raising bool
 }
 
 // observe takes what a client did with one message (cause), command or Tick.
@@ -71,6 +76,7 @@ func (u *user) observe(cause mcptt.Message, failed bool, results []node.Result) 
 				u.calls[n.Leg] = &call{kind: n.Type, peer: w.user(n.Peer), group: w.group(n.Group), forced: forced}
 				if req != nil && req.Body.Info != nil {
 					u.calls[n.Leg].alias = mcptt.AliasID(req.Body.Info.CalledAlias)
+					u.calls[n.Leg].through, u.calls[n.Leg].offeredAt = w.group(mcptt.GroupID(req.Body.Info.AssociatedGroup)), w.now
 				}
 			case mcptt.NoticeEstablished:
 				established = &n
@@ -81,6 +87,7 @@ func (u *user) observe(cause mcptt.Message, failed bool, results []node.Result) 
 			w.tally["notice: "+string(n.Kind)]++
 			u.react(n)
 		}
+		u.followHelp(r.Decision)
 	}
 
 	for _, m := range u.plane.takeNew() {

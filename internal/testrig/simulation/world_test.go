@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/mcptttest"
+	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -38,7 +39,12 @@ type world struct {
 	network
 	intents []*intent
 	// redirections are the transfers and forwardings that users asked for by hand.
-	redirections []redirection
+	redirections  []redirection
+	cries         []*cry
+	cancellations []cancellation
+	// alerts is how likely a user's next command is about an alert, and cancels that they cancel what they are shown.
+	alerts, cancels float64
+	positions       mime.Coordinate
 	// unplaced counts the calls that are still to come.
 	unplaced int
 
@@ -119,6 +125,7 @@ func (w *world) run() {
 	w.pass(w.pause())
 	w.linger()
 	w.end()
+	w.checkHelp()
 }
 
 func (w *world) check() {

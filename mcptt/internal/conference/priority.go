@@ -66,8 +66,8 @@ func (f *Focus) Raise(priority mcptt.Priority, by Cause) (Turn, error) {
 		i, all = len(all), append(all, alarm{User: by.user, From: by.from})
 	}
 	a := &all[i]
-	// A user who presses the button again is shown again. A peer may only be restating.
-	if turn.news = by.alerts() || a.Priority != priority || by.from.none() && priority == mcptt.Emergency; !turn.news {
+	// A user who presses the button again is shown again, in whichever group they do.
+	if turn.news = by.alerts() || a.Priority != priority || priority == mcptt.Emergency; !turn.news {
 		return turn, nil
 	}
 	a.Priority, a.Alias, a.Device = cmp.Or(priority, a.Priority), by.info.CallingAlias, by.device
