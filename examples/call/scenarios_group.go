@@ -89,6 +89,14 @@ var groupScenarios = []scenario{
 		st.expectGroupState("auto", "small", client.MEGNoEmergency, client.MIGNoImminentPeril)
 		st.hangUp("full")
 	}},
+	{"group-alert", "an emergency alert needs no call, and a dispatcher cancels it", func(st *stage) {
+		st.User("full").Grant(mcptt.AllowEmergencyAlert)
+		st.User("auto").Grant(mcptt.AllowCancelEmergencyAlert)
+		st.allowInGroup("small", mcptt.GroupAllowEmergencyAlert)
+		st.do("full", client.Alert{Group: st.Group("small").ID})
+		st.do("auto", client.CancelAlert{Group: st.Group("small").ID, User: st.id("full")})
+		st.wait(time.Minute)
+	}},
 	{"group-peril", "imminent peril is raised and cancelled in mid-call", func(st *stage) {
 		st.User("auto").Grant(mcptt.AllowImminentPerilCall, mcptt.AllowCancelImminentPeril)
 		st.allowInGroup("small", mcptt.GroupAllowImminentPeril)

@@ -98,6 +98,9 @@ func emptySite(t *testing.T) []string {
 	edit("deployment.json", func(text string) string { return text[:strings.Index(text, `"users":`)] + `"users": []}` })
 	edit("users/desk.xml", strings.NewReplacer("</cp:actions>", "<allow-request-affiliated-groups>true</allow-request-affiliated-groups>"+
 		"<allow-request-to-affiliate-other-users>true</allow-request-to-affiliate-other-users></cp:actions>").Replace)
+	edit("users/full.xml", strings.NewReplacer("</cp:actions>", "<allow-activate-emergency-alert>true</allow-activate-emergency-alert>"+
+		"<allow-cancel-emergency-alert>true</allow-cancel-emergency-alert><allow-cancel-group-emergency>true</allow-cancel-group-emergency></cp:actions>").Replace)
+	edit("groups/patrol.xml", strings.NewReplacer("<join-handling>", "<gi:allow-MCPTT-emergency-alert>true</gi:allow-MCPTT-emergency-alert><join-handling>").Replace)
 	var tokens string
 	for _, name := range []string{"full", "auto", "desk"} {
 		tokens += fmt.Sprintf("sesame-%s sip:%[1]s@mcptt.example.org\n", name)

@@ -179,3 +179,22 @@ func TestWhatAUserReads(t *testing.T) {
 	b.do("mode auto").prints("answering in auto mode").do("deaffiliate patrol").prints("no longer affiliated to patrol")
 	b.do("logoff").prints("logged off").do("call full").prints("the user has logged off").do("logon").prints("logged on")
 }
+
+func TestAnAlertAndTheAllClear(t *testing.T) {
+	t.Parallel()
+	core := freeAddr(t)
+	site := emptySite(t)
+	startServer(t, append(site, "-core", core)...)
+	a := onPatrol(t, "full", core, site[:2]...) // its own copy of the profile has to allow it too
+	a.do("alert patrol").shows(event{Event: "alert-confirmed", Group: patrol})
+	b := onPatrol(t, "auto", core).shows(event{Event: "alert", Group: patrol, Peer: full})
+	b.do("unalert patrol full").shows(event{Event: "failed", What: "right"})
+	a.do("unalert patrol").shows(event{Event: "alert-ended", Group: patrol})
+	b.shows(event{Event: "alert-cancelled", Group: patrol, Peer: full})
+
+	a.do("emergency patrol").shows(event{Event: "established", Priority: "emergency"})
+	a.do("hangup").shows(event{Event: "ended"})
+	b.shows(event{Event: "ended"})
+	a.do("allclear patrol")
+	b.shows(event{Event: "priority", Group: patrol, Peer: full})
+}

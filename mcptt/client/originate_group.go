@@ -71,7 +71,9 @@ func (r *run) groupCall(cmd GroupCall) error {
 	switch old := r.s.find(func(c *call) bool { return c.Group.Equal(cmd.Group) }); {
 	case old == nil:
 	case old.Phase != Calling || !old.Hold.Waiting || higher(old.Priority, cmd.Priority) == old.Priority:
-		return impossible("call %d is with this group already", old.ID)
+		if err := r.giveWayToEmergency(old, cmd); err != nil {
+			return err
+		}
 	default:
 		if err := r.end(old, mcptt.Notice{Reason: "a more urgent call takes its place"}); err != nil {
 			return err
@@ -84,6 +86,21 @@ func (r *run) groupCall(cmd GroupCall) error {
 	}
 	r.At(c.clause(), "")
 	return r.placeNew(c)
+}
+
+// giveWayToEmergency drops the group's call that is not yet established, and so cannot be raised, for
+// an authorised emergency call. Otherwise a client has one call with a group.
+func (r *run) giveWayToEmergency(c *call, cmd GroupCall) error {
+	if cmd.Priority == mcptt.Emergency && c.Phase != Established && c.Asked.Priority != mcptt.Emergency {
+		profile, err := r.profile()
+		if err != nil {
+			return err
+		}
+		if engine.MayCallGroup(profile, mcptt.Emergency, cmd.Group) {
+			return r.hangUp(c)
+		}
+	}
+	return impossible("call %d is with this group already", c.ID)
 }
 
 // notPreconfigured refuses a group that only lends its configuration to regroups. Without the

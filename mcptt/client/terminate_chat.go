@@ -58,7 +58,7 @@ func (t *termination) requireTimer(mcptt.Step) error {
 }
 
 func (t *termination) makeAnswer(mcptt.Step) (err error) {
-	t.sdp, err = t.ownAnswer(t.c, t.answerMode() != mcptt.AnswerAuto)
+	t.sdp, err = t.ownAnswer(t.c, t.answerMode() != mcptt.AnswerAuto || t.wouldOverhear(t.c, t.req.Body.SDP))
 	return err
 }
 

@@ -32,10 +32,12 @@ func (s *privateState) changeEmergency(r *engine.Run, leg, other *engine.Leg, re
 	if info.Emergency.IsTrue() && (!before.Granted || leg.User.Equal(before.Cached.Callee)) {
 		s.Emergency.Unshown = !before.Granted // who raises it too knows of it
 	}
-	alertChanged := s.Emergency.of(leg.ID).Alert != before.of(leg.ID).Alert
+	// An alert that is raised again has a new location, and the second user's emergency is news too.
+	was, is := before.of(leg.ID), s.Emergency.of(leg.ID)
+	alertChanged := is.Alert != was.Alert || is.Alert && info.Emergency.IsTrue() && info.Alert.IsTrue() && !is.InfoPending
 	if s.Emergency.Granted != before.Granted {
 		leg.CancelReinvite(r) // news that crossed this re-INVITE is out of date
-	} else if !alertChanged {
+	} else if !alertChanged && is.Raised == was.Raised {
 		return nil
 	}
 	return s.announceEmergency(r, leg, other, alertChanged, req.Body.Location)

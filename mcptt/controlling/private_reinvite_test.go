@@ -45,7 +45,8 @@ func TestClause_11_1_1_4_Raise_AlertsAreEachUsersOwn(t *testing.T) {
 	p.change(privateBob, mime.True, mime.True).refuses("raise", 403, 0).states(0, mime.True, mime.False)
 
 	p.bob.Grant(mcptt.AllowEmergencyPrivateCall)
-	require.Equal(t, mcptt.WarnInfoPending, p.change(privateBob, mime.True, mime.True).sends("2 200").header(0).Warning())
+	require.Equal(t, mcptt.WarnInfoPending, p.change(privateBob, mime.True, mime.True).sends("2 200", "1 INVITE").states(1, mime.True, mime.False).header(0).Warning())
+	p.reply(privateAlice, 200)
 	require.Zero(t, p.change(privateAlice, mime.Absent, mime.Absent).at(mcptt.Accept, "refresh").header(0).Warning())
 	p.ack(privateAlice).sends().ack(privateBob).sends("2 INFO").states(0, mime.True, mime.False)
 

@@ -301,3 +301,18 @@ func TestThePartnersCallerIsNotCalledIn(t *testing.T) {
 	w.Sent("2:200 1:INVITE 3:INVITE 4:MESSAGE")
 	assert.EqualValues(t, ct.User("cy"), w.Info("3:INVITE").RequestURI)
 }
+
+func TestLinkedGroups_OnlyAPartnerIsBelieved(t *testing.T) {
+	from := func(function mcptt.URI) *mcptt.Request {
+		return ct.Message("theirs", mime.Absent, mime.True, ct.WithURI(ct.NonControlling), ct.WithHeader("P-Asserted-Identity", "<"+string(function)+">"),
+			ct.WithInfo(func(i *mime.Info) { i.CallingGroup = mcptt.URI(ct.Temporary) }))
+	}
+	w := ct.New(t)
+	require.NoError(t, try(w, from("sip:stranger@example.com")))
+	w.Decided("reject 403/128 linked groups link")
+	require.NoError(t, try(w, from(ct.Primary)))
+	w.Sent("1:200 2:MESSAGE 3:MESSAGE 4:MESSAGE 5:MESSAGE")
+	info := w.Info("2:MESSAGE")
+	assert.Equal(t, [2]mcptt.URI{mcptt.URI(ct.Temporary), mcptt.URI(ct.Team)}, [2]mcptt.URI{info.CallingGroup, info.AssociatedGroup})
+	assert.False(t, w.InEmergency(), "the emergency is the temporary group's")
+}

@@ -77,6 +77,14 @@ func Invite(name string, options ...Option) *mcptt.Request {
 	}, options)
 }
 
+// Message returns a user's MESSAGE about Team's alerts or emergency, as their participating function sends it.
+func Message(name string, alert, emergency mime.Flag, options ...Option) *mcptt.Request {
+	return apply(&mcptt.Request{
+		Method: mcptt.MethodMessage, URI: Controlling, Header: mcptt.Header{acceptICSI},
+		Body: mime.Body{Info: &mime.Info{RequestURI: mcptt.URI(Team), CallingUser: mcptt.URI(User(name)), Alert: alert, Emergency: emergency}},
+	}, options)
+}
+
 // PartnerInvite is the primary system's INVITE of Team into Temporary.
 func PartnerInvite(caller string, options ...Option) *mcptt.Request {
 	req := Invite(caller, WithURI(NonControlling), WithHeader("Contact", "<sip:focus@primary.example.net>"+mcpttTag+icsiTag+";isfocus"))

@@ -62,7 +62,8 @@ func New(t *testing.T) *Fleet {
 // Add adds a user with the rights for private calls and emergencies.
 func (f *Fleet) Add(name string) *mcptttest.User {
 	return f.AddUser(name, mcptt.AllowPrivateCall, mcptt.AllowPrivateCallParticipation, mcptt.AllowFirstToAnswer,
-		mcptt.AllowEmergencyPrivateCall, mcptt.AllowEmergencyGroupCall, mcptt.AllowCancelGroupEmergency)
+		mcptt.AllowEmergencyPrivateCall, mcptt.AllowEmergencyGroupCall, mcptt.AllowCancelGroupEmergency,
+		mcptt.AllowEmergencyAlert, mcptt.AllowCancelEmergencyAlert)
 }
 
 type documents struct {

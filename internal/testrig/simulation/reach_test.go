@@ -39,7 +39,8 @@ func (w *world) checkGroupsReached() {
 				if !u.inService() || !p.sure || !g.hasMember(u) || slices.ContainsFunc(paths, func(p path) bool { return p.group == g && p.device == u }) {
 					continue
 				}
-				if u.hasCalledOver(g) || u.calledBeforeRestart(g) {
+				// A restart need send nothing at first: the old dialog has to stay silent for a while.
+				if u.hasCalledOver(g) || u.calledBeforeRestart(g) || w.now < p.due+stillness+time.Second {
 					continue
 				}
 				w.tally["absent members judged"]++

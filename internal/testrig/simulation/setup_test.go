@@ -118,6 +118,9 @@ func (w *world) addSystem(base *mcptttest.System, users []string, groups ...stri
 	generosity := pick(w, 0.5, 0.8, 0.95)
 	for _, name := range users {
 		rights := slices.Concat(some(w, 0.93, everydayRights...), some(w, generosity, specialRights...), some(w, 0.3, listRights...))
+		if w.sabotage == serverGrantsCancellations { // or nearly every one would be somebody's right
+			rights = slices.DeleteFunc(rights, func(r mcptt.Right) bool { return strings.HasPrefix(string(r), "allow-cancel") })
+		}
 		u := &user{User: s.AddUser(name, rights...), w: w, party: party{name: name, system: s}, radio: name}
 		u.person, u.logOn = &person{lost: map[mcptt.AliasID]*lapse{}}, &logOn{places: map[*group]*place{}}
 		u.published = pick(w, mcptt.AnswerAuto, mcptt.AnswerManual)

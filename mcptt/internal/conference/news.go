@@ -218,9 +218,7 @@ func (f *Focus) carry(p *Party, info *mime.Info) bool {
 	if len(l.Owed) == 0 {
 		return true
 	}
-	next, _ := f.News.Items.Get(l.Owed[0])
-	if l.busy() || next.Receipt || next.Emergency != info.Emergency || next.Alert != mime.Absent && next.Alert != info.Alert ||
-		next.User.Key() != info.CallingUser.Key() {
+	if l.busy() || !f.saysNext(&l, info) {
 		return false
 	}
 	l.Carrier = p.ID
@@ -231,13 +229,20 @@ func (f *Focus) carry(p *Party, info *mime.Info) bool {
 	return true
 }
 
-// carried takes the outcome of the INVITE on a party's leg, which may have carried nothing.
-func (f *Focus) carried(p *Party, shown bool) {
+func (f *Focus) saysNext(l *listener, info *mime.Info) bool {
+	next, _ := f.News.Items.Get(l.Owed[0])
+	return !next.Receipt && next.Emergency == info.Emergency && (next.Alert == mime.Absent || next.Alert == info.Alert) &&
+		next.User.Key() == info.CallingUser.Key()
+}
+
+// carried takes the outcome of an INVITE on a party's leg: the request that its user was shown, or nil.
+// That need not be the carrier, since a re-INVITE that has crossed the peer's gives way to a later one.
+func (f *Focus) carried(p *Party, shown *mcptt.Request) {
 	if f.News.Items.Len() == 0 {
 		return
 	}
 	if l, _ := f.known(f.listenerAt(p)); l.Carrier == p.ID {
-		if l.Carrier = 0; shown {
+		if l.Carrier = 0; shown != nil && shown.Body.Info != nil && f.saysNext(&l, shown.Body.Info) {
 			f.heard(&l)
 		}
 		f.keep(l)

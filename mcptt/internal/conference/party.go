@@ -124,16 +124,19 @@ func (f *Focus) onParty(stored *Party, ev mcptt.Event) error {
 	switch outcome.Kind {
 	case engine.Progressed:
 		if outcome.Response.Header.AnswerState() != mcptt.Unconfirmed { // which only a participating function says
-			f.carried(p, true)
+			f.carried(p, invitation.Message)
 		}
 		f.onProgress(p, outcome.Response)
 	case engine.ReinviteAnswered:
-		f.carried(p, outcome.Response.Status.Success())
 		if resp := outcome.Response; (engine.Unreachable(resp) || resp.Status/100 == 5) && !p.Changing() { // a 503 is passed on as 500
 			p.Missed = outcome.Request.Body.Info
 		}
+		if !outcome.Response.Status.Success() {
+			outcome.Request = nil
+		}
+		f.carried(p, outcome.Request)
 	case engine.Accepted:
-		f.carried(p, true)
+		f.carried(p, invitation.Message)
 		err = f.onAccepted(p)
 	case engine.Refused:
 		return f.onRefused(p, invitation.Message, outcome.Response)
@@ -171,7 +174,9 @@ func (f *Focus) onAccepted(p *Party) error {
 
 func (f *Focus) onRefused(p *Party, invitation *mcptt.Request, resp *mcptt.Response) error {
 	f.stopAwaiting(p, hasItAlready(resp))
-	f.carried(p, resp.Header.HasWarning(mcptt.WarnDeclined))
+	if resp.Header.HasWarning(mcptt.WarnDeclined) {
+		f.carried(p, invitation)
+	}
 	f.unseat(p)
 	f.Put(p)
 	f.departed = true

@@ -145,7 +145,7 @@ func (f *Focus) seat(p *Party) {
 // unseat stops counting a party whose leg is no longer active.
 func (f *Focus) unseat(p *Party) {
 	f.setSeat(p, noSeat)
-	f.carried(p, false)
+	f.carried(p, nil)
 	if p.isPeer() {
 		f.forgetPeer(p.ID)
 	}

@@ -141,6 +141,7 @@ func (u *UserInvite) enter(step mcptt.Step, warning mcptt.Warning) error {
 	if wasWaiting := f.hangUpOldLeg(p.User, p.Client); wasWaiting { // asking again is no way round the wait for members
 		u.Decide(mcptt.Continue, step)
 		f.hold(p)
+		f.Setup.Urgent = f.Setup.Urgent || u.grant.priority == mcptt.Emergency
 	} else {
 		// By our own choice, only a priority lets a newcomer take the floor with the INVITE.
 		p.NoFloor = p.NoFloor || u.grant.priority == mcptt.Normal && f.Present > 0
