@@ -185,7 +185,7 @@ func TestAnAlertAndTheAllClear(t *testing.T) {
 	core := freeAddr(t)
 	site := emptySite(t)
 	startServer(t, append(site, "-core", core)...)
-	a := onPatrol(t, "full", core, site[:2]...) // its own copy of the profile has to allow it too
+	a := onPatrol(t, "full", core, "-config", site[1], "-token", "sesame-full") // its own copy of the profile has to allow it too
 	a.do("alert patrol").shows(event{Event: "alert-confirmed", Group: patrol})
 	b := onPatrol(t, "auto", core).shows(event{Event: "alert", Group: patrol, Peer: full})
 	b.do("unalert patrol full").shows(event{Event: "failed", What: "right"})
