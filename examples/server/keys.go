@@ -15,14 +15,16 @@ import (
 )
 
 type keyOptions struct {
-	dir  string
-	half mediasec.Half
+	dir          string
+	half         mediasec.Half
+	otherVendors bool
 	protection.Options
 }
 
 func keyFlags(f *flag.FlagSet, k *keyOptions) {
 	f.StringVar(&k.dir, "keys", "", "protect XML and floor control with the keys in this `folder`, from examples/kms")
 	f.BoolVar(&k.ThroughB2BUA, "keys-b2bua", false, "something on the way rewrites Call-ID, CSeq or tags, so signatures must not name them")
+	f.BoolVar(&k.otherVendors, "keys-other-vendors", false, "not all peers run this library, so they cannot prove that a request never had XML")
 	f.Func("keys-half", "`lower` (the default) or upper: two servers with copies of one folder must differ in this", func(s string) error {
 		if k.half = map[string]mediasec.Half{"lower": mediasec.LowerHalf, "upper": mediasec.UpperHalf}[s]; k.half == 0 {
 			return errors.New("it is neither lower nor upper")
@@ -42,7 +44,7 @@ func loadKeys(ctx context.Context, o *options, env *mcptt.Env, log *slog.Logger)
 		return nil, fmt.Errorf("-keys: %w", err)
 	}
 	config := protection.ServerKeys(keys)
-	config.Options, config.SPKHalf = o.keys.Options, o.keys.half
+	config.Options, config.SPKHalf, config.OtherVendorsServers = o.keys.Options, o.keys.half, o.keys.otherVendors
 	edge, err := protection.NewServer(config)
 	if err != nil {
 		return nil, fmt.Errorf("-keys: %w", err)

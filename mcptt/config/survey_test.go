@@ -136,13 +136,12 @@ func TestInspect_ReportsWhatItDoesNotRead(t *testing.T) {
 		"ignored: line 20: <rule> names only other users":                                       rule(`<identity><one id="sip:bob@x"/></identity>`),
 		"interpreted: line 20: <one> has the placeholder":                                       rule(`<cp:identity><cp:one id="sip:"/></cp:identity>`),
 
-		"not-honoured: line 14: <Priority>":                   inProfile("</MCPTT-group-call>", "<Priority>3</Priority></MCPTT-group-call>"),
-		"not-honoured: line 5: <external>":                    inGroup("</list>", `<rl:external anchor="http://x"/></list>`),
-		"not-honoured: line 5: <protect-media>":               inGroup("</list>", "</list><gi:protect-media>true</gi:protect-media>"),
-		"not-honoured: line 5: <preferred-voice-encodings>":   inGroup("</list>", `</list><gi:preferred-voice-encodings><gi:encoding name="EVS"/></gi:preferred-voice-encodings>`),
-		"ignored: line 5: <invite-members> gives way":         inGroup("</list>", "</list><invite-members>false</invite-members>"),
-		"not-honoured: line 2: <private-cancel-timeout>":      inService("</emergency-call>", "<private-cancel-timeout>PT1M</private-cancel-timeout></emergency-call>"),
-		"not-honoured: line 9: <integrity-protection> is not": inService("</on-network>", "<signalling-protection><integrity-protection/></signalling-protection></on-network>"),
+		"not-honoured: line 14: <Priority>":                 inProfile("</MCPTT-group-call>", "<Priority>3</Priority></MCPTT-group-call>"),
+		"not-honoured: line 5: <external>":                  inGroup("</list>", `<rl:external anchor="http://x"/></list>`),
+		"not-honoured: line 5: <protect-media>":             inGroup("</list>", "</list><gi:protect-media>true</gi:protect-media>"),
+		"not-honoured: line 5: <preferred-voice-encodings>": inGroup("</list>", `</list><gi:preferred-voice-encodings><gi:encoding name="EVS"/></gi:preferred-voice-encodings>`),
+		"ignored: line 5: <invite-members> gives way":       inGroup("</list>", "</list><invite-members>false</invite-members>"),
+		"not-honoured: line 2: <private-cancel-timeout>":    inService("</emergency-call>", "<private-cancel-timeout>PT1M</private-cancel-timeout></emergency-call>"),
 	} {
 		clean, _ := inspected(t, c.document)
 		d, findings := inspected(t, c.document, c.pairs...)

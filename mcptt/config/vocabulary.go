@@ -154,7 +154,7 @@ func groupTerms() *term {
 			"on-network-max-participant-count", "on-network-minimum-number-to-start", "on-network-minimum-number-of-affiliated-members",
 			"on-network-maximum-duration", "on-network-"+requiredTimeout, "on-network-action-upon-expiration-of-"+requiredTimeout,
 			"on-network-hang-timer", "mcptt-on-network-audio-cut-in")...),
-		info.unhonoured("the group document does not turn protection on", unlessFalse, "protect-media", "protect-floor-control-signalling"),
+		info.unhonoured("keys decide whether a group is protected, and its document does not", unlessFalse, "protect-media", "protect-floor-control-signalling"),
 		info.unhonoured("floor control is sent by unicast", always, "require-multicast-floor-control-signalling"),
 		info.unhonoured("no group takes precedence over another", always, "on-network-group-priority"),
 		info.unhonoured("the codec is Policy.SpeechCodec, by default AMR-WB", prefersAnotherCodec, "preferred-voice-encodings"),
@@ -173,7 +173,6 @@ func serviceTerms() *term {
 		return ns.term(local, ns.values("resource-priority-namespace", "resource-priority-priority")...)
 	}
 	group := func(local string, inside ...[]*term) *term { return ns.term(local, slices.Concat(inside...)...) }
-	const unprotected = "the service configuration does not turn protection on"
 
 	onNetwork := ns.section("on-network",
 		portable(priority("normal-resource-priority"), priority("imminent-peril-resource-priority"), priority("emergency-resource-priority")),
@@ -190,9 +189,8 @@ func serviceTerms() *term {
 				// The schema demands these, which time a dual floor and MBMS bearers. Neither is ever in use.
 				ns.skipped("T11-end-of-RTP-dual", "T12-stop-talking-dual", "T15-conversation", "T16-map-group-to-bearer",
 					"T17-unmap-group-to-bearer", "C17-unmap-group-to-bearer")),
-			group("signalling-protection", ns.unhonoured(unprotected, unlessFalse, "confidentiality-protection", "integrity-protection")),
-			group("protection-between-mcptt-servers",
-				ns.unhonoured(unprotected, unlessFalse, "allow-signalling-protection", "allow-floor-control-protection"))),
+			group("signalling-protection", ns.values("confidentiality-protection", "integrity-protection")),
+			group("protection-between-mcptt-servers", ns.values("allow-signalling-protection", "allow-floor-control-protection"))),
 	).extended(
 		portable(ns.term("max-immediate-forwardings"), ns.term("max-simultaneous-authorizations"),
 			ns.term("functional-alias-list", group("functional-alias-entry",

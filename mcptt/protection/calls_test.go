@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -241,6 +242,12 @@ func TestCalls_BetweenServers(t *testing.T) {
 		_, err := theirs.Open(ctx, partner.Env, must(verbatim.Parse(invite.AppendTo(nil))), server)
 		require.Equal(t, off, err == nil, "in the clear")
 
+		refresh := &mcptt.Request{Method: mcptt.MethodInvite, URI: invite.URI, Header: invite.Header.With("To", "<sip:b.example.org>;tag=1")}
+		_, err = theirs.Open(ctx, partner.Env, must(ours.Seal(ctx, c.Env, refresh, server)), server)
+		require.NoError(t, err)
+		_, err = theirs.Open(ctx, partner.Env, refresh, server)
+		require.Equal(t, off, err == nil, "without XML or the proof of that")
+
 		var legs [2]mcptt.MediaProtection
 		for i, edge := range []mcptt.Edge{ours, theirs} {
 			accounts := new(mcptttest.Media)
@@ -305,7 +312,7 @@ func TestKeys_AreNotInWhatIsStoredOrLogged(t *testing.T) {
 	c := newCrew(t)
 	c.callBob()
 	binding := must(c.Store.Binding(ctx, c.User("ann").Public))
-	csk := must(c.serverConfig().Wrapper.Unwrap(must(base64.RawStdEncoding.DecodeString(string(binding.Key))), binding.User, binding.Public))
+	csk := must(c.serverConfig().Wrapper.Unwrap(must(base64.RawStdEncoding.DecodeString(strings.TrimPrefix(string(binding.Key), "named:"))), binding.User, binding.Public))
 	shown := fmt.Appendf(must(json.Marshal([]any{c.Store.Records(), c.ann.State(), c.ann.Media.Connections()})), "%+v %+v %#v", c.net.Trace(), c.ann.Notices, c.Edge)
 	for _, key := range [][]byte{csk.Key.Bytes(), c.shown(c.ann, mcptt.NoticeKey).Key.Key.Bytes()} {
 		require.Len(t, key, 16)

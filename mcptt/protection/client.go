@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/keydir"
@@ -39,6 +40,8 @@ type Client struct {
 	control *mediasec.Control
 	seen    seenRequests
 	speech  speechKeys
+	// serverNames says that the server has signed as this library does.
+	serverNames atomic.Bool
 }
 
 var _ mcptt.Edge = (*Client)(nil)
@@ -63,13 +66,17 @@ func (c *Client) Keys() mcptt.KeyManager { return c.config.Keys }
 
 func (c *Client) hop(env *mcptt.Env) xmlsec.Hop {
 	hop := xmlsec.ClientHop(env.Service.Protection, c.csk)
-	hop.NamesMessage = !c.config.ThroughB2BUA
+	hop.NamesMessage, hop.PeerNamesMessage = !c.config.ThroughB2BUA, c.serverNames.Load()
 	return hop
 }
 
 // Open implements [mcptt.Edge].
 func (c *Client) Open(_ context.Context, env *mcptt.Env, m mcptt.Message, from mcptt.Neighbour) (mcptt.Opened, error) {
-	return open(c.hop(env), m, mcptt.Neighbour{Server: true, Limits: from.Limits}, &c.seen)
+	opened, named, err := open(c.hop(env), m, mcptt.Neighbour{Server: true, Limits: from.Limits}, &c.seen)
+	if named {
+		c.serverNames.Store(true)
+	}
+	return opened, err
 }
 
 // Seal implements [mcptt.Edge]. A request with a token uploads the CSK. It does so whatever the

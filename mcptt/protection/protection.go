@@ -16,7 +16,7 @@ import (
 // Options are what servers and clients have in common. The zero value is the strictest.
 type Options struct {
 	// ThroughB2BUA says that something on the way rewrites Call-ID, CSeq or tags. Our signatures
-	// then do not name their message, so its XML could be put into another.
+	// then do not name their message, so its XML could be removed, replayed or put into another.
 	ThroughB2BUA bool
 }
 
@@ -37,13 +37,6 @@ func ends(req *mcptt.Request) bool {
 	return req.Method == mcptt.MethodBye || req.Method == mcptt.MethodCancel || req.Method == mcptt.MethodAck
 }
 
-func bodyOf(m mcptt.Message) mime.Body {
-	if req, is := m.(*mcptt.Request); is {
-		return req.Body
-	}
-	return m.(*mcptt.Response).Body
-}
-
 // withoutXML returns a copy that has only the SDP.
 func withoutXML(m mcptt.Message) mcptt.Message {
 	if req, is := m.(*mcptt.Request); is {
@@ -56,27 +49,25 @@ func withoutXML(m mcptt.Message) mcptt.Message {
 	return &out
 }
 
-// open is xmlsec.Open, with our rules for what may come without XML. seen may be nil.
-func open(hop xmlsec.Hop, m mcptt.Message, from mcptt.Neighbour, seen *seenRequests) (mcptt.Opened, error) {
-	hop.Limits = from.Limits
-	plain, err := xmlsec.Open(hop, m)
-	opened := mcptt.Opened{Message: plain, From: from}
+// open is xmlsec.OpenNamed, with our rules for first requests. seen may be nil.
+func open(hop xmlsec.Hop, m mcptt.Message, from mcptt.Neighbour, seen *seenRequests) (opened mcptt.Opened, named bool, err error) {
+	hop.Limits, opened.From = from.Limits, from
+	opened.Message, named, err = xmlsec.OpenNamed(hop, m)
 	req, isRequest := m.(*mcptt.Request)
 	failure, failed := errors.AsType[*xmlsec.Failure](err)
 	switch {
 	case failed && isRequest && ends(req):
-		opened.Message = withoutXML(req)
-		return opened, nil
+		opened.Message, err = withoutXML(req), nil
 	case failed:
-		return opened, &mcptt.Rejection{Status: mcptt.StatusForbidden, Warning: failure.Warning, Cause: failure.Cause}
-	case err != nil || !isRequest || !hop.Integrity || !isFirst(req) || plain.(*mcptt.Request).Fault != nil:
-		return opened, err
+		err = &mcptt.Rejection{Status: mcptt.StatusForbidden, Warning: failure.Warning, Cause: failure.Cause}
+	case err != nil || !isRequest || !hop.Integrity || !isFirst(req) || opened.Message.(*mcptt.Request).Fault != nil:
 	case !xmlsec.HasXML(req.Body) && needsXML(req, from):
-		return opened, unverified("the request has no XML, and so no signature")
-	case xmlsec.HasXML(req.Body) && req.Method != mcptt.MethodRegister && !seen.add(hop.Key, req):
-		return opened, unverified("the request is a replay")
+		err = unverified("the request has no XML, and so no signature")
+	case req.Method == mcptt.MethodRegister: // its upload is what can be a replay
+	case (xmlsec.HasXML(req.Body) || hop.PeerNamesMessage && xmlsec.ProvesAbsence(req)) && !seen.add(hop.Key, req):
+		err = unverified("the request is a replay")
 	}
-	return opened, nil
+	return opened, named, err
 }
 
 // needsXML is true of the first requests that mean something else without it, or nothing. A device's
@@ -91,10 +82,4 @@ func unverified(cause string) error {
 
 func undecryptable(cause string) error {
 	return &mcptt.Rejection{Status: mcptt.StatusForbidden, Warning: mcptt.WarnCannotDecrypt, Cause: cause}
-}
-
-// hasOnlySDP is true of most messages, which then need no key.
-func hasOnlySDP(b mime.Body) bool {
-	b.SDP = nil
-	return b.Empty()
 }

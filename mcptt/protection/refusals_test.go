@@ -137,6 +137,7 @@ func TestXML_ChangedOrStrippedIsRefused(t *testing.T) {
 			b.Other[0].Content = strings.Replace(b.Other[0].Content, "prearranged", "qrearranged", 1)
 		},
 		"no signature":          func(b *mime.Body) { b.Other = b.Other[:len(b.Other)-1] },
+		"no XML at all":         func(b *mime.Body) { b.Other = nil },
 		"another message's XML": func(b *mime.Body) { b.Other = earlier.Other },
 		"XML in the clear": func(b *mime.Body) {
 			b.Other, b.Info = nil, &mime.Info{SessionType: mime.Prearranged, RequestURI: crewID}
@@ -155,14 +156,49 @@ func TestXML_ChangedOrStrippedIsRefused(t *testing.T) {
 	require.Len(t, c.bob.Notices, invited, "bob was shown none of these")
 }
 
-func TestXML_ChangedUpgradeIsRefusedAndTheCallGoesOn(t *testing.T) {
+func TestXML_StrippedUpgradeIsRefusedAndTheCallGoesOn(t *testing.T) {
 	c := newCrew(t)
 	call := c.callGroup(c.ann)
-	c.onRequest("ann", mcptt.MethodInvite, func(req *mcptt.Request) { req.Body.Other[0].Content += " " })
-	c.ann.Do(client.Raise{Leg: call, Priority: mcptt.Emergency})
-	require.Equal(t, mcptt.WarnIntegrityCheckFailed, c.shown(c.ann, mcptt.NoticeRequestFailed).Warning)
-	require.Equal(t, mcptt.Normal, c.bob.Call().Priority)
+	strip := func(req *mcptt.Request) { req.Body.Other = nil }
+	for _, change := range []func(*mcptt.Request){strip, func(req *mcptt.Request) { req.Body.Other[0].Content += " " }} {
+		c.onRequest("ann", mcptt.MethodInvite, change)
+		c.ann.Notices = nil
+		c.ann.Do(client.Raise{Leg: call, Priority: mcptt.Emergency})
+		require.Equal(t, mcptt.WarnIntegrityCheckFailed, c.shown(c.ann, mcptt.NoticeRequestFailed).Warning)
+		require.Equal(t, mcptt.Normal, c.bob.Call().Priority)
+	}
+	c.net.Intercept = nil
 	c.heard(c.ann, "bob")
+
+	refusals := 0
+	c.net.Intercept = func(h *mcptttest.Hop) mcptttest.Fate {
+		if h.From == "terminating" && h.Is(mcptt.MethodInvite) {
+			strip(h.Message.(*mcptt.Request))
+		} else if h.From == "bob" && h.Answers(mcptt.MethodInvite, mcptt.StatusForbidden) {
+			refusals++
+		}
+		return mcptttest.Deliver
+	}
+	c.ann.Do(client.Raise{Leg: call, Priority: mcptt.Emergency})
+	require.Equal(t, 1, refusals, "on the way to a client too")
+}
+
+func TestXML_RefreshesHaveNoneAndPass(t *testing.T) {
+	c := newCrew(t)
+	c.ann.Do(client.OpenSession{})
+	proofs := 0
+	c.net.Intercept = func(h *mcptttest.Hop) mcptttest.Fate {
+		if req, is := h.Message.(*mcptt.Request); is && req.Header.Get("MCPTT-No-XML") != "" && (h.Is(mcptt.MethodInvite) || h.Is(mcptt.MethodUpdate)) {
+			proofs++
+		} else if resp, is := h.Message.(*mcptt.Response); is {
+			require.Less(t, resp.Status, mcptt.StatusBadRequest)
+		}
+		return mcptttest.Deliver
+	}
+	c.net.Advance(time.Hour)
+	require.NotZero(t, proofs)
+	_, closed := c.ann.Last(mcptt.NoticeSessionClosed)
+	require.False(t, closed)
 }
 
 // receive gives the server a request as it would come from the SIP core, and returns its Decision.
@@ -247,6 +283,7 @@ func TestLogOn_NeedsTheUsersOwnKey(t *testing.T) {
 		return must(xmlsec.Protect(xmlsec.ClientHop(mcptt.Protection{}, bobsKey), xmlsec.WithUpload(envelope(req), must(keys.CSKMessage(ctx, bobsKey, serverID))))).Bytes()
 	}
 	logOff := ann.LogOffRequest()
+	logOff.Body.Info = &mime.Info{RequestURI: mcptt.URI(ann.ID)}
 	for name, wire := range map[string][]byte{
 		"ann's token under bob's key":   underBobsKey(ann.LogOnRequest(mcptt.AnswerAuto, 0)),
 		"ann's log-off under bob's key": underBobsKey(logOff),

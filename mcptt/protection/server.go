@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/keydir"
@@ -30,6 +31,9 @@ type ServerConfig struct {
 	SPK        mcptt.HopKey
 	SPKCounter mediasec.Counter
 	SPKHalf    mediasec.Half
+	// OtherVendorsServers says that not all who hold the SPK run this library. A request in a dialog
+	// then passes without the proof that it never had XML. Of a device we can tell that by ourselves.
+	OtherVendorsServers bool
 
 	// Format is the one payload type and packing of all speech, since a server cannot convert what
 	// it cannot read. By default it is what package client offers.
@@ -64,10 +68,13 @@ func NewServer(c ServerConfig) (*Server, error) {
 	return &Server{config: c, spk: spk}, nil
 }
 
-func (s *Server) hop(env *mcptt.Env, peer mcptt.Neighbour) xmlsec.Hop {
+// hop takes the binding of a device that has one.
+func (s *Server) hop(env *mcptt.Env, peer mcptt.Neighbour, binding mcptt.Binding) xmlsec.Hop {
 	hop := xmlsec.ClientHop(env.Service.Protection, peer.Key)
+	hop.PeerNamesMessage = strings.HasPrefix(string(binding.Key), namesMessages)
 	if peer.Server {
 		hop = xmlsec.ServerHop(env.Service.Protection, s.config.SPK)
+		hop.PeerNamesMessage = !s.config.ThroughB2BUA && !s.config.OtherVendorsServers
 	}
 	hop.NamesMessage = !s.config.ThroughB2BUA
 	return hop
@@ -83,12 +90,13 @@ func (s *Server) Open(ctx context.Context, env *mcptt.Env, m mcptt.Message, from
 	case first && !from.Server:
 		opened, err = s.openFirst(ctx, env, req, from)
 	default:
-		if !from.Server && !hasOnlySDP(bodyOf(m)) {
-			if from.Key, _, err = s.keyOf(ctx, env, from.Device); err != nil {
+		var binding mcptt.Binding
+		if !from.Server && xmlsec.NeedsKey(m) {
+			if from.Key, binding, err = s.keyOf(ctx, env, from.Device); err != nil {
 				return opened, err
 			}
 		}
-		opened, err = open(s.hop(env, from), m, from, &s.seen)
+		opened, _, err = open(s.hop(env, from, binding), m, from, &s.seen)
 	}
 	if err == nil && isRequest {
 		err = s.checkFormat(env, req)
@@ -119,7 +127,7 @@ func (s *Server) checkFormat(env *mcptt.Env, req *mcptt.Request) error {
 // Seal implements [mcptt.Edge]. A device without a key gets no XML: a first request for it fails
 // with 480, and anything else goes without.
 func (s *Server) Seal(ctx context.Context, env *mcptt.Env, m mcptt.Message, to mcptt.Neighbour) (_ mcptt.Message, err error) {
-	if hasOnlySDP(bodyOf(m)) {
+	if !xmlsec.NeedsKey(m) {
 		return m, nil
 	}
 	if !to.Server && to.Key.ID == 0 {
@@ -127,7 +135,7 @@ func (s *Server) Seal(ctx context.Context, env *mcptt.Env, m mcptt.Message, to m
 			return nil, err
 		}
 	}
-	sealed, err := xmlsec.Protect(s.hop(env, to), m)
+	sealed, err := xmlsec.Protect(s.hop(env, to, mcptt.Binding{}), m)
 	switch req, isRequest := m.(*mcptt.Request); {
 	case !errors.Is(err, xmlsec.ErrNoKey):
 		return sealed, err
@@ -147,7 +155,7 @@ func (s *Server) keyOf(ctx context.Context, env *mcptt.Env, device mcptt.PublicI
 	case err != nil:
 		return mcptt.HopKey{}, mcptt.Binding{}, fmt.Errorf("protection: looking up a device's key: %w", err)
 	}
-	wrapped, _ := storedKey.DecodeString(string(binding.Key))
+	wrapped, _ := storedKey.DecodeString(strings.TrimPrefix(string(binding.Key), namesMessages))
 	key, _ := s.config.Wrapper.Unwrap(wrapped, binding.User, binding.Public)
 	return key, binding, nil
 }
@@ -164,7 +172,7 @@ func putsBinding(u mcptt.Update) bool {
 
 // bind is Opened.Bind. foreign says that the key was uploaded, by another than the device's user.
 // Anybody with keys of their own can do that, so it counts only if the token is theirs.
-func (s *Server) bind(env *mcptt.Env, d *mcptt.Decision, key mcptt.HopKey, foreign bool) error {
+func (s *Server) bind(env *mcptt.Env, d *mcptt.Decision, key mcptt.HopKey, named, foreign bool) error {
 	i := slices.IndexFunc(d.Updates, putsBinding)
 	switch {
 	case i < 0 && foreign && d.Action != mcptt.Reject:
@@ -180,7 +188,9 @@ func (s *Server) bind(env *mcptt.Env, d *mcptt.Decision, key mcptt.HopKey, forei
 	if err != nil {
 		return fmt.Errorf("protection: %w", err)
 	}
-	binding.Key = mcptt.StoredKey(storedKey.EncodeToString(wrapped))
+	if binding.Key = mcptt.StoredKey(storedKey.EncodeToString(wrapped)); named {
+		binding.Key = namesMessages + binding.Key
+	}
 	d.Updates = slices.Clone(d.Updates)
 	d.Updates[i].Record = binding
 	return nil

@@ -15,6 +15,9 @@ import (
 // storedKey is how a Binding holds a wrapped key.
 var storedKey = base64.RawStdEncoding
 
+// namesMessages goes before the stored key of a device whose log-on's signatures named their message.
+const namesMessages = "named:"
+
 // maxIdentities bounds the look-ups that one request can cause. The engines refuse one with more.
 const maxIdentities = 8
 
@@ -23,9 +26,9 @@ func (s *Server) openFirst(ctx context.Context, env *mcptt.Env, req *mcptt.Reque
 	if deregisters(req) { // a device that has left must not stay bound, whatever it sent
 		return mcptt.Opened{Message: withoutXML(req), From: from}, nil
 	}
-	var holder mcptt.UserID
+	var binding mcptt.Binding
 	if !from.Peek {
-		if from, holder, err = s.findSender(ctx, env, req, from); err != nil {
+		if from, binding, err = s.findSender(ctx, env, req, from); err != nil {
 			return opened, err
 		}
 	}
@@ -49,10 +52,11 @@ func (s *Server) openFirst(ctx context.Context, env *mcptt.Env, req *mcptt.Reque
 	if from.Peek {
 		seen = nil
 	}
-	if opened, err = open(s.hop(env, from), req, from, seen); err == nil && mayAuthorise(req) {
+	opened, named, err := open(s.hop(env, from, binding), req, from, seen)
+	if err == nil && mayAuthorise(req) {
 		// A REGISTER that binds nobody changes nothing, so its key does no harm.
-		foreign := upload != nil && req.Method != mcptt.MethodRegister && !from.Key.User.Equal(holder)
-		opened.Bind = func(d *mcptt.Decision) error { return s.bind(env, d, from.Key, foreign) }
+		foreign := upload != nil && req.Method != mcptt.MethodRegister && !from.Key.User.Equal(binding.User)
+		opened.Bind = func(d *mcptt.Decision) error { return s.bind(env, d, from.Key, named, foreign) }
 	}
 	return opened, err
 }
@@ -69,7 +73,7 @@ func deregisters(req *mcptt.Request) bool {
 }
 
 // findSender picks the device as the engines do: the first identity that is bound, or else the first.
-func (s *Server) findSender(ctx context.Context, env *mcptt.Env, req *mcptt.Request, from mcptt.Neighbour) (mcptt.Neighbour, mcptt.UserID, error) {
+func (s *Server) findSender(ctx context.Context, env *mcptt.Env, req *mcptt.Request, from mcptt.Neighbour) (mcptt.Neighbour, mcptt.Binding, error) {
 	field, count := "P-Asserted-Identity", 0
 	if req.Method == mcptt.MethodRegister {
 		field = "To"
@@ -86,10 +90,10 @@ func (s *Server) findSender(ctx context.Context, env *mcptt.Env, req *mcptt.Requ
 		key, binding, err := s.keyOf(ctx, env, mcptt.PublicID(address))
 		if err != nil || binding.User != "" {
 			from.Device, from.Key = mcptt.PublicID(address), key
-			return from, binding.User, err
+			return from, binding, err
 		}
 	}
-	return from, "", nil
+	return from, mcptt.Binding{}, nil
 }
 
 // openUpload waits for its turn among the other log-ons. The same message opens again at no cost.

@@ -34,6 +34,13 @@ func Open[M mcptt.Message](hop Hop, m M) (M, error) {
 	return out, err
 }
 
+// OpenNamed is Open, and also reports whether the message had good signatures that name it.
+func OpenNamed[M mcptt.Message](hop Hop, m M) (plain M, named bool, err error) {
+	hop.named = new(bool)
+	plain, err = Open(hop, m)
+	return plain, *hop.named && err == nil, err
+}
+
 // faultOf gives a malformed body the status that mcptt.Parse would. Only a *Failure stays an error.
 func faultOf(cause error) (*mcptt.Fault, error) {
 	switch failure, failed := errors.AsType[*Failure](cause); {
@@ -48,8 +55,8 @@ func faultOf(cause error) (*mcptt.Fault, error) {
 }
 
 func (h Hop) open(c content) error {
-	if len(c.body.Other) == 0 {
-		return nil
+	if err := h.checkAbsence(c); err != nil || len(c.body.Other) == 0 {
+		return err
 	}
 	body := mime.Body{SDP: c.body.SDP, Other: slices.Clone(c.body.Other)}
 	if isLoneList(body) && body.Other[0].ContentID == "" {
@@ -89,8 +96,12 @@ func (h Hop) openParts(parts []mime.Part, message string) error {
 		return nil
 	}
 	if signed || h.Integrity {
-		if err := verify(h.Key, parts, message); err != nil {
+		named, err := verify(h.Key, parts, message)
+		if err != nil {
 			return err
+		}
+		if named && h.named != nil {
+			*h.named = true
 		}
 	}
 	return newCrypter(h).decryptParts(parts)

@@ -28,6 +28,7 @@ func Protect[M mcptt.Message](hop Hop, m M) (M, error) {
 
 func (h Hop) protect(c content) error {
 	if !HasXML(*c.body) {
+		h.proveAbsence(c)
 		return nil
 	}
 	if !h.hasKey() {

@@ -25,21 +25,22 @@ const (
 
 // verify demands that every XML part has one good signature, and every signature its part. It then
 // takes from those parts, in place, what was not signed and could change how they are read.
-func verify(key mcptt.HopKey, parts []mime.Part, message string) error {
+func verify(key mcptt.HopKey, parts []mime.Part, message string) (named bool, _ error) {
 	unsigned, signatures, err := sortParts(parts)
 	if err != nil {
-		return err
+		return false, err
 	}
 	secret, sets := kdf.XMLSignature(key), [2]string{setName(parts, message), setName(parts, "")}
 	for _, signature := range signatures {
 		info, err := authenticate(secret, signature)
 		if err != nil {
-			return err
+			return false, err
 		}
 		for reference := range info.All(signatureSpace, "Reference") {
 			if err := checkReference(reference, unsigned, sets); err != nil {
-				return err
+				return false, err
 			}
+			named = named || strings.HasPrefix(reference.Attr("Id"), sets[0])
 		}
 	}
 	for i, p := range parts {
@@ -47,14 +48,14 @@ func verify(key mcptt.HopKey, parts []mime.Part, message string) error {
 			continue
 		}
 		if unsigned[p.ContentID] != nil {
-			return unverified("the %.60s part has no signature", p.Type)
+			return false, unverified("the %.60s part has no signature", p.Type)
 		}
 		parts[i].Parameters = ""
 		if strings.HasSuffix(p.ContentID, signedOnly) {
 			parts[i].ContentID = ""
 		}
 	}
-	return nil
+	return named, nil
 }
 
 // sortParts returns the XML parts by Content-ID, and the Signature elements.

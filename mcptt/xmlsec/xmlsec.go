@@ -29,9 +29,14 @@ type Hop struct {
 	Confidentiality, Integrity bool
 	// NamesMessage ties our signatures to their message's Call-ID, From tag, CSeq and kind, which
 	// must then be in place and stay so. Open checks such a tie whether this is set or not.
-	NamesMessage bool
+	// A request without XML then proves that it has none. PeerNamesMessage demands that proof: set
+	// it once [OpenNamed] has shown that the peer does as we do.
+	NamesMessage, PeerNamesMessage bool
 	// Limits bound the bodies that Open decodes.
 	Limits mime.Limits
+
+	// named, if not nil, is set when a signature that names its message has been verified.
+	named *bool
 }
 
 // ClientHop returns the hop between a client and its server.
