@@ -18,7 +18,7 @@ type Zone struct {
 	asked   []string
 }
 
-// ErrDNS, as a name's record, makes every look-up of that name fail.
+// ErrDNS makes every look-up of a name fail, if it is among that name's records.
 var ErrDNS = errors.New("the DNS server has failed")
 
 // Set replaces a name's records: each a siphost.NAPTR, a *net.SRV, a netip.Addr or ErrDNS.

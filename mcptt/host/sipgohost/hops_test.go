@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -35,8 +36,15 @@ func answerWithContact(p *rawsip.Peer, contact string) {
 	invite.Back(ok)
 }
 
+// patient keeps a slow machine from passing for a dead server. The test must not be parallel.
+func patient(t *testing.T) {
+	before := sip.Timer_B
+	sip.Timer_B = 4 * rawsip.Patience
+	t.Cleanup(func() { sip.Timer_B = before })
+}
+
 func TestLargeRequestFallsBackToUDP(t *testing.T) {
-	t.Parallel()
+	patient(t)
 	r := prepare(t, UDP)
 	r.callee.RefuseTCP()
 	r.start().send(r.caller.Invite("full", "auto"))
@@ -49,14 +57,15 @@ func TestLargeRequestFallsBackToUDP(t *testing.T) {
 }
 
 func TestNextAddressOfANameIsTried(t *testing.T) {
-	t.Parallel()
 	for name, fail := range map[string]func(first *rawsip.Peer){
 		"refused": nil,
 		"silent":  func(first *rawsip.Peer) { first.Expect("INVITE") },
 		"503":     func(first *rawsip.Peer) { first.Answer("INVITE", 503); first.Expect("ACK") },
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
+			if name != "silent" {
+				patient(t)
+			}
 			r, first := prepare(t, TCP), rawsip.New(t, "TCP")
 			r.named(serverAt(2, r.callee.Addr), serverAt(1, first.Addr))
 			if fail == nil {

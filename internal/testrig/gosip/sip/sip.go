@@ -1,4 +1,4 @@
-// Package sip, with its siblings, stands in for github.com/ghettovoice/gosip under the same names,
+// Package sip and its siblings stand in for github.com/ghettovoice/gosip under the same names,
 // so that the manual's code for gosip compiles and runs without that import.
 package sip
 
