@@ -14,7 +14,6 @@ import (
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/host/oidc"
 	"github.com/mcptt-go/engines/mcptt/host/sipgohost"
-	"github.com/mcptt-go/engines/mcptt/host/siphost"
 	"github.com/mcptt-go/engines/mcptt/host/udpmedia"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
@@ -55,7 +54,7 @@ func parseFlags(args []string, output io.Writer) (*options, error) {
 
 	listenerFlags(f, "", "the SIP core", "127.0.0.1:5060", &o.host.Listen)
 	f.Func("next-hop", "the SIP core's `[udp:|tcp:|tls:]host[:port]`, where requests to users go", func(s string) (err error) {
-		o.host.NextHop, err = siphost.ParseHop(s)
+		o.host.NextHop, err = sipgohost.ParseNamedHop(s)
 		return err
 	})
 	f.Func("pass", "the `name` of a header field of your own to pass through calls; repeat it for more", func(name string) error {
@@ -173,7 +172,7 @@ func (o *options) addPeer(s string) (err error) {
 			return fmt.Errorf("%q is not a URI", peer.Identity)
 		}
 	}
-	peer.Hop, err = siphost.ParseHop(s)
+	peer.Hop, err = sipgohost.ParseNamedHop(s)
 	o.host.Peers = append(o.host.Peers, peer)
 	return err
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/mcptttest"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -75,6 +76,31 @@ func TestOneTraceFollowsACallThroughEveryRole(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestEachCallerOfAGroupCallHasATrace(t *testing.T) {
+	r := newRig(t, func(c *node.Config) { c.Pass = []string{"Acme-Incident"} })
+	late := r.AddUser("late")
+	group := r.AddGroup("crew", r.caller, r.callee, late)
+	invite := r.OriginatingInvite(mcptttest.Invite{From: r.caller, Group: group})
+	invite.Header = invite.Header.With("Acme-Incident", "4711")
+	first, out := r.through(invite)
+	for _, sent := range out {
+		if member, is := sent.Message.(*mcptt.Request); is {
+			assert.Equal(t, "4711", member.Header.Get("Acme-Incident"))
+			assert.Equal(t, first[0].Trace, sent.Trace)
+			r.through(answer(member, map[bool]mcptt.Status{true: 486, false: 200}[member.URI == mcptt.URI(late.Public)], "member"))
+		}
+	}
+
+	joined, out := r.through(r.OriginatingInvite(mcptttest.Invite{From: late, Group: group}))
+	ok := last[*mcptt.Response](out)
+	require.Equal(t, mcptt.StatusOK, ok.Status)
+	assert.Equal(t, first[1].Call, joined[1].Call)
+	assert.NotEqual(t, first[1].Trace, joined[1].Trace)
+	r.through(inDialog(ok, mcptt.MethodAck, 1))
+	left, _ := r.through(inDialog(ok, mcptt.MethodBye, 2))
+	assert.Equal(t, [2]any{node.Controlling, joined[0].Trace}, [2]any{left[1].Role, left[1].Trace})
 }
 
 func TestChargingVectorOfAnIMSCore(t *testing.T) {

@@ -17,7 +17,6 @@ import (
 	"github.com/mcptt-go/engines/mcptt/client"
 	"github.com/mcptt-go/engines/mcptt/config"
 	"github.com/mcptt-go/engines/mcptt/host/sipgohost"
-	"github.com/mcptt-go/engines/mcptt/host/siphost"
 	"github.com/mcptt-go/engines/mcptt/mcptttest"
 	"github.com/mcptt-go/engines/mcptt/mime"
 	"github.com/mcptt-go/engines/mcptt/node"
@@ -104,7 +103,7 @@ func (incidentsOnly) MayCall(ctx context.Context, call mcptt.CallAttempt) (bool,
 
 func TestYourOwnFieldsChecksAndRequests(t *testing.T) {
 	ctx, engines, caller, core := t.Context(), sample(), rawsip.New(t, "TCP"), rawsip.New(t, "TCP")
-	listener, hop := sipgohost.Listener{Addr: "127.0.0.1:0"}, siphost.Hop{Addr: core.Addr}
+	listener, hop := sipgohost.Listener{Addr: "127.0.0.1:0"}, sipgohost.Hop{Addr: core.Addr}
 	var logged strings.Builder
 	logger := slog.New(slog.NewTextHandler(&logged, nil))
 
@@ -122,7 +121,7 @@ func TestYourOwnFieldsChecksAndRequests(t *testing.T) {
 
 	invite := caller.Invite("full", "auto")
 	invite.Header = invite.Header.With("Acme-Incident", "4711").With("P-Charging-Vector", "icid-value=abc")
-	caller.Send(host.Addr(node.Users, siphost.TCP), invite, caller.Invite("full", "manual"))
+	caller.Send(host.Addr(node.Users, sipgohost.TCP), invite, caller.Invite("full", "manual"))
 	caller.Expect("403 INVITE")
 	called := core.Expect("INVITE")
 	assert.Equal(t, "4711", called.Header.Get("Acme-Incident"))
@@ -152,7 +151,7 @@ func TestAClient(t *testing.T) {
 	server, _, err := sipgohost.NewServer(sipgohost.Config{Radios: sipgohost.RadioListener{Addr: "127.0.0.1:0"}}, node.Config{Env: env})
 	require.NoError(t, err)
 	defer server.Close()
-	core, notices := server.RadioAddr(siphost.TCP).String(), make(chan mcptt.NoticeKind, 100)
+	core, notices := server.RadioAddr(sipgohost.TCP).String(), make(chan mcptt.NoticeKind, 100)
 	show := func(r node.Result) {
 		for _, n := range r.Decision.Notices {
 			notices <- n.Kind

@@ -2,14 +2,10 @@ package sipgohost
 
 import (
 	"crypto/tls"
-	"fmt"
 	"log/slog"
-	"net"
 	"net/netip"
-	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
-	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
 	"github.com/mcptt-go/engines/mcptt/host/siphost"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
@@ -58,49 +54,3 @@ type Listener struct {
 	// by default loopback.
 	Trusted []netip.Prefix
 }
-
-// These types are described in package siphost.
-type (
-	// Peer is another MCPTT server.
-	Peer = siphost.Peer
-	// Hop is somewhere to send requests.
-	Hop = siphost.Hop
-	// Transport is a SIP transport, spelt as in Via.
-	Transport = siphost.Transport
-	// Stats is what a Host holds, and what it has turned away.
-	Stats = siphost.Stats
-)
-
-// The transports.
-const (
-	UDP = siphost.UDP
-	TCP = siphost.TCP
-	TLS = siphost.TLS
-)
-
-// ParseHop reads "host:port", with "udp:", "tcp:" or "tls:" before it if wanted.
-// A host name is looked up now, once: [siphost.ParseHop] returns a Hop that follows its name.
-func ParseHop(s string) (Hop, error) {
-	transport, address := cutTransport(s, UDP)
-	hop := Hop{Transport: transport}
-	resolved, err := net.ResolveTCPAddr("tcp", address)
-	if err != nil {
-		return Hop{}, fmt.Errorf("sipgohost: %w", err)
-	}
-	if hop.Addr = plain(resolved.AddrPort()); !hop.Addr.IsValid() || hop.Addr.Port() == 0 {
-		return Hop{}, fmt.Errorf("sipgohost: %q needs both a host and a port", s)
-	}
-	hop.ServerName, _, _ = net.SplitHostPort(address)
-	return hop, nil
-}
-
-func cutTransport(s string, unless Transport) (t Transport, address string) {
-	name, rest, _ := strings.Cut(s, ":")
-	if t, known := siplayer.ReadTransport(name); known && strings.Contains(rest, ":") {
-		return t, rest
-	}
-	return unless, s
-}
-
-// plain writes an IPv4 address as one, so that it matches IPv4 prefixes.
-func plain(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }

@@ -10,6 +10,8 @@ import (
 	"net/netip"
 	"sync"
 	"time"
+
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 )
 
 // acceptPause is the wait after a listener has failed.
@@ -112,7 +114,7 @@ func (t *streams) close() {
 }
 
 // streamTo returns the connection to a hop, which may still be connecting.
-func (h *Host) streamTo(g *gate, hop Hop) *stream {
+func (h *Host) streamTo(g *gate, hop siphost.Hop) *stream {
 	h.streams.mu.Lock()
 	defer h.streams.mu.Unlock()
 	key := streamKey{g, hop.Transport, hop.Addr}
@@ -134,13 +136,13 @@ func (h *Host) streamTo(g *gate, hop Hop) *stream {
 	return s
 }
 
-func (h *Host) dial(g *gate, hop Hop) (net.Conn, error) {
+func (h *Host) dial(g *gate, hop siphost.Hop) (net.Conn, error) {
 	dialer := &net.Dialer{Timeout: dialTimeout}
 	// The peer trusts us by the address that we listen on.
 	if ip := g.Addr(hop.Transport).Addr(); !ip.IsUnspecified() && ip.Is4() == hop.Addr.Addr().Is4() {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(ip, 0))
 	}
-	if hop.Transport != TLS {
+	if hop.Transport != siphost.TLS {
 		return dialer.DialContext(h.layer.Context(), "tcp", hop.Addr.String())
 	}
 	config := h.config.TLS.Clone()
@@ -153,10 +155,10 @@ func remoteOf(conn net.Conn) netip.AddrPort {
 	return plain(conn.RemoteAddr().(*net.TCPAddr).AddrPort())
 }
 
-func (h *Host) acceptAt(g *gate, l *net.TCPListener, t Transport) {
+func (h *Host) acceptAt(g *gate, l *net.TCPListener, t siphost.Transport) {
 	h.accept(l, func(conn net.Conn) *stream {
 		// Whoever connects to us by TLS has not shown the certificate that we would ask of a hop.
-		return h.streams.add(newStream(streamKey{g, t, remoteOf(conn)}), t == TCP)
+		return h.streams.add(newStream(streamKey{g, t, remoteOf(conn)}), t == siphost.TCP)
 	})
 }
 
@@ -190,7 +192,7 @@ func (h *Host) serveAccepted(s *stream, conn net.Conn) {
 		raw := conn
 		defer time.AfterFunc(untrustedLifetime, func() { _ = raw.Close() }).Stop()
 	}
-	if s.transport == TLS {
+	if s.transport == siphost.TLS {
 		secure := tls.Server(conn, h.config.TLS)
 		ctx, cancel := context.WithTimeout(h.layer.Context(), ioTimeout)
 		defer cancel()

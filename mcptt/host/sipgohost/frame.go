@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 )
 
 // defaultMessageBytes is that of mcptt.Limits.
@@ -25,7 +26,7 @@ func (h *Host) readDatagrams(g *gate) {
 			return
 		}
 		if err == nil && len(bytes.Trim(buf[:n], "\r\n\x00")) > 0 { // anything else is a keep-alive
-			h.layer.Receive(siplayer.Path{Gate: &g.Gate, Hop: Hop{Addr: plain(source), Transport: UDP}}, buf[:n])
+			h.layer.Receive(siplayer.Path{Gate: &g.Gate, Hop: siphost.Hop{Addr: plain(source), Transport: siphost.UDP}}, buf[:n])
 		}
 	}
 }

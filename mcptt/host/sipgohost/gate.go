@@ -8,6 +8,7 @@ import (
 	"net/netip"
 
 	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -23,7 +24,7 @@ type gate struct {
 	tcp, tls *net.TCPListener
 }
 
-func (h *Host) openGate(l Listener, side node.Side, hops []Peer) (*gate, error) {
+func (h *Host) openGate(l Listener, side node.Side, hops []siphost.Peer) (*gate, error) {
 	g := &gate{host: h}
 	g.Gate = siplayer.Gate{Side: side, Sockets: g, Trusted: l.Trusted, Hops: hops, Advertise: l.Advertise}
 	if err := g.listen(l, h.config.TLS); err != nil {
@@ -34,8 +35,8 @@ func (h *Host) openGate(l Listener, side node.Side, hops []Peer) (*gate, error) 
 }
 
 // Send implements siplayer.Sockets.
-func (g *gate) Send(to Hop, p siplayer.Packet) {
-	if to.Transport == UDP {
+func (g *gate) Send(to siphost.Hop, p siplayer.Packet) {
+	if to.Transport == siphost.UDP {
 		if _, err := g.udp.WriteToUDPAddrPort(p.Wire, to.Addr); err != nil {
 			g.host.layer.Warn("cannot send", "to", to.Addr, "error", err)
 			p.Fail()
@@ -71,7 +72,7 @@ func (g *gate) listen(l Listener, tlsConfig *tls.Config) error {
 		if g.tcp, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr)); err != nil {
 			return err
 		}
-		if g.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(g.Addr(TCP))); err == nil {
+		if g.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(g.Addr(siphost.TCP))); err == nil {
 			_ = g.udp.SetReadBuffer(udpBuffer)
 			return nil
 		}
@@ -97,8 +98,8 @@ func (g *gate) local(s string) (netip.AddrPort, error) {
 }
 
 // Addr is where we listen for a transport, or the zero value.
-func (g *gate) Addr(t Transport) netip.AddrPort {
-	if t == TLS {
+func (g *gate) Addr(t siphost.Transport) netip.AddrPort {
+	if t == siphost.TLS {
 		return addrOf(g.tls)
 	}
 	return addrOf(g.tcp)

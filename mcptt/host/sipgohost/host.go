@@ -22,6 +22,7 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -71,7 +72,7 @@ func NewClient(c Config, n node.ClientConfig) (*Host, *node.Client, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	n.Env.Contact = cmp.Or(n.Env.Contact, mcptt.URI(h.core.URI(cmp.Or(c.NextHop.Transport, UDP))))
+	n.Env.Contact = cmp.Or(n.Env.Contact, mcptt.URI(h.core.URI(cmp.Or(c.NextHop.shared().Transport, siphost.UDP))))
 	n.Observe = h.layer.Observer(n.Observe)
 	client, err := node.NewClient(n)
 	if err = h.start(client, err); err != nil {
@@ -102,7 +103,7 @@ func open(c Config, side node.Side, env *mcptt.Env) (*Host, error) {
 
 func (h *Host) openGates(side node.Side) (err error) {
 	c := &h.config
-	if h.core, err = h.openGate(c.Listen, side, siplayer.NextHop(c.NextHop)); err != nil {
+	if h.core, err = h.openGate(c.Listen, side, siplayer.NextHop(c.NextHop.shared())); err != nil {
 		return err
 	}
 	if c.PeerListen.Addr == "" && c.PeerListen.TLSAddr == "" {
@@ -111,7 +112,7 @@ func (h *Host) openGates(side node.Side) (err error) {
 		}
 		return h.layer.Open(&h.core.Gate, nil)
 	}
-	if h.peers, err = h.openGate(c.PeerListen, node.Servers, c.Peers); err != nil {
+	if h.peers, err = h.openGate(c.PeerListen, node.Servers, sharedPeers(c.Peers)); err != nil {
 		return err
 	}
 	return h.layer.Open(&h.core.Gate, &h.peers.Gate)
@@ -130,13 +131,13 @@ func (h *Host) start(n siplayer.Receiver, failed error) error {
 	for _, g := range h.gates() {
 		if g.udp != nil {
 			h.running.Go(func() { h.readDatagrams(g) })
-			h.running.Go(func() { h.acceptAt(g, g.tcp, TCP) })
+			h.running.Go(func() { h.acceptAt(g, g.tcp, siphost.TCP) })
 		}
 		if g.tls != nil {
-			h.running.Go(func() { h.acceptAt(g, g.tls, TLS) })
+			h.running.Go(func() { h.acceptAt(g, g.tls, siphost.TLS) })
 		}
 	}
-	for _, t := range [...]Transport{TCP, TLS} {
+	for _, t := range [...]siphost.Transport{siphost.TCP, siphost.TLS} {
 		if h.radios.listener(t) != nil {
 			h.running.Go(func() { h.radios.accept(t) })
 		}
@@ -148,7 +149,7 @@ func (h *Host) start(n siplayer.Receiver, failed error) error {
 func (h *Host) Addr(side node.Side, t Transport) netip.AddrPort {
 	for _, g := range h.gates() {
 		if g.Side == side {
-			return g.Addr(t)
+			return g.Addr(siphost.Transport(t))
 		}
 	}
 	return netip.AddrPort{}
@@ -168,9 +169,12 @@ func (h *Host) Request(ctx context.Context, req *mcptt.Request, to node.Side) (*
 // Drain makes the host answer every first request with 503 from now on. Calls that have begun go on.
 func (h *Host) Drain() { h.layer.Drain() }
 
+// Stats is what a Host holds, and what it has turned away.
+type Stats siphost.Stats
+
 // Stats returns the current counts.
 func (h *Host) Stats() Stats {
-	stats := h.layer.Stats()
+	stats := Stats(h.layer.Stats())
 	stats.Connections = h.streams.len()
 	return stats
 }
@@ -183,7 +187,7 @@ func (h *Host) Close() {
 		for _, g := range h.gates() {
 			g.close()
 		}
-		for _, t := range [...]Transport{TCP, TLS} {
+		for _, t := range [...]siphost.Transport{siphost.TCP, siphost.TLS} {
 			if l := h.radios.listener(t); l != nil {
 				_ = l.Close()
 			}
@@ -193,4 +197,4 @@ func (h *Host) Close() {
 	})
 }
 
-func lower(t Transport) string { return strings.ToLower(string(t)) }
+func lower(t siphost.Transport) string { return strings.ToLower(string(t)) }

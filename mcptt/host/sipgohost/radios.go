@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 	"github.com/mcptt-go/engines/mcptt/node"
 	"github.com/mcptt-go/engines/mcptt/store/memstore"
 )
@@ -123,20 +124,22 @@ func listenForRadios(text string) (*net.TCPListener, error) {
 }
 
 // listener returns nil if there is none, also without a core.
-func (r *radios) listener(t Transport) *net.TCPListener {
+func (r *radios) listener(t siphost.Transport) *net.TCPListener {
 	switch {
-	case r != nil && t == TCP:
+	case r != nil && t == siphost.TCP:
 		return r.tcp
-	case r != nil && t == TLS:
+	case r != nil && t == siphost.TLS:
 		return r.tls
 	}
 	return nil
 }
 
 // RadioAddr returns where the host listens for radios, or the zero value if it does not.
-func (h *Host) RadioAddr(t Transport) netip.AddrPort { return addrOf(h.radios.listener(t)) }
+func (h *Host) RadioAddr(t Transport) netip.AddrPort {
+	return addrOf(h.radios.listener(siphost.Transport(t)))
+}
 
-func (r *radios) accept(t Transport) {
+func (r *radios) accept(t siphost.Transport) {
 	r.host.accept(r.listener(t), func(conn net.Conn) *stream {
 		s := newStream(streamKey{r.host.core, t, remoteOf(conn)})
 		local := plain(conn.LocalAddr().(*net.TCPAddr).AddrPort())

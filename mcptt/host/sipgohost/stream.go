@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 )
 
 const (
@@ -29,7 +30,7 @@ const (
 // streamKey includes the gate, so that a connection never serves both sides.
 type streamKey struct {
 	gate      *gate
-	transport Transport
+	transport siphost.Transport
 	addr      netip.AddrPort
 }
 
@@ -58,7 +59,7 @@ func (s *stream) isRadio() bool { return s.radio != nil }
 
 // path leads over this connection and nowhere else.
 func (s *stream) path() siplayer.Path {
-	return siplayer.Path{Gate: &s.gate.Gate, Hop: Hop{Transport: s.transport}, Conn: s, Flow: s.flow}
+	return siplayer.Path{Gate: &s.gate.Gate, Hop: siphost.Hop{Transport: s.transport}, Conn: s, Flow: s.flow}
 }
 
 func (s *stream) isShut() bool {

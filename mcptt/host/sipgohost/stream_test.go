@@ -21,7 +21,7 @@ func TestPeerThatNeverReadsHoldsUpNobody(t *testing.T) {
 	defer deaf.Close()
 
 	var failed atomic.Int32
-	to, megabyte := Hop{Addr: plain(deaf.Addr().(*net.TCPAddr).AddrPort()), Transport: TCP}, make([]byte, 1<<20)
+	to, megabyte := Hop{Addr: plain(deaf.Addr().(*net.TCPAddr).AddrPort()), Transport: TCP}.shared(), make([]byte, 1<<20)
 	for range 100 {
 		r.host.core.Send(to, siplayer.Packet{Wire: megabyte, Failed: func() { failed.Add(1) }})
 	}

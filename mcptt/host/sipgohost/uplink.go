@@ -17,6 +17,7 @@ import (
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/client"
 	"github.com/mcptt-go/engines/mcptt/host/internal/siplayer"
+	"github.com/mcptt-go/engines/mcptt/host/siphost"
 	"github.com/mcptt-go/engines/mcptt/node"
 )
 
@@ -79,8 +80,8 @@ const (
 // Unless n names a Contact, the client's is a random name under .invalid (as in RFC 7118), which
 // stays the same from one connection to the next. Observe is as in [NewServer].
 func Dial(u Uplink, n node.ClientConfig) (*Host, *node.Client, error) {
-	transport, address := cutTransport(u.Core, TCP)
-	if name, port, err := net.SplitHostPort(address); err != nil || name == "" || port == "" || transport == UDP {
+	transport, address := cutTransport(u.Core, siphost.TCP)
+	if name, port, err := net.SplitHostPort(address); err != nil || name == "" || port == "" || transport == siphost.UDP {
 		return nil, nil, fmt.Errorf("sipgohost: the core's address %q is not host:port, tcp:host:port or tls:host:port", u.Core)
 	}
 	u.KeepAlive, u.MaxBackOff = cmp.Or(max(u.KeepAlive, 0), defaultKeepAlive), cmp.Or(max(u.MaxBackOff, 0), defaultMaxBackOff)
@@ -112,7 +113,7 @@ type uplink struct {
 	Uplink
 	host          *Host
 	client        *node.Client
-	transport     Transport
+	transport     siphost.Transport
 	address, name string
 	// current is never nil: between connections it queues for the next.
 	current atomic.Pointer[stream]
@@ -204,7 +205,7 @@ func (l *uplink) connect(s *stream) error {
 
 func (l *uplink) dial() (net.Conn, error) {
 	dialer := &net.Dialer{Timeout: dialTimeout}
-	if l.transport == TLS {
+	if l.transport == siphost.TLS {
 		return (&tls.Dialer{NetDialer: dialer, Config: l.TLS}).DialContext(l.host.layer.Context(), "tcp", l.address)
 	}
 	return dialer.DialContext(l.host.layer.Context(), "tcp", l.address)

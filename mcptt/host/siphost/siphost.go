@@ -1,5 +1,5 @@
-// Package siphost has the types that the hosts for sipgo and gosip share: where a host sends, and
-// what it counts.
+// Package siphost has what does not depend on a host's SIP stack: where it sends, how it looks
+// names up, and what it counts.
 package siphost
 
 import (
