@@ -28,11 +28,11 @@ func (s *privateState) relayMessage(r *engine.Run, req *mcptt.Request) error {
 	}
 	info.RequestURI = recipients[0]
 	recipient := mcptt.UserID(info.RequestURI)
-	switch {
-	case info.RequestType == mime.TransferRequest:
+	switch info.RequestType {
+	case mime.TransferRequest:
 		info.CalledParty, err = newTarget(r, info.CalledParty, info.CallToAlias, recipient)
 		info.CallToAlias = mime.Absent
-	case info.RequestType == mime.ForwardRequest:
+	case mime.ForwardRequest:
 		info.ForwardingTarget, err = newTarget(r, info.ForwardingOriginalTarget, info.ForwardingTargetIsAlias, recipient)
 	}
 	if err != nil {
