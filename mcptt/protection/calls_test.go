@@ -47,14 +47,14 @@ func TestCalls_NothingCrossesInTheClear(t *testing.T) {
 		}
 		return [][]byte{datagram}
 	}
-	for overhead, place := range map[int]func() mcptt.LegID{20: c.callBob, 28: func() mcptt.LegID { return c.callGroup(c.ann) }} {
+	for i, place := range []func() mcptt.LegID{c.callBob, func() mcptt.LegID { return c.callGroup(c.ann) }} {
 		clear(sent)
 		call := place()
 		c.heard(c.ann, "bob")
 		c.heard(c.bob, "ann")
 		c.ann.Do(client.HangUp{Leg: call})
 		for datagram := range sent {
-			require.Len(t, datagram, 12+7+overhead)
+			require.Len(t, datagram, 12+7+[]int{20, 28}[i])
 		}
 	}
 	require.Equal(t, 12, relayed)
@@ -219,7 +219,44 @@ func TestCalls_PreEstablishedSessions(t *testing.T) {
 	c.heard(c.ann, "bob")
 }
 
-func TestCalls_BetweenServers(t *testing.T) {
+func TestCalls_TemporaryGroupAcrossTwoServers(t *testing.T) {
+	var partner *mcptttest.System
+	var aid *mcptt.Group
+	c := newCrew(t, func(c *crew) {
+		partner = c.AddPartner("partner.example.net")
+		aid = partner.AddGroup("aid", partner.AddUser("dan"))
+		c.group.Constituents, c.group.Prearranged, aid.Prearranged = []mcptt.GroupID{aid.ID}, false, false
+		c.Env.Partners[0].Groups, aid.RegroupedInto = c.group.Constituents, []mcptt.GroupID{crewID}
+		partner.Edge, partner.PhoneEdge, c.partners = c.newServer(), c.PhoneEdge, []*mcptttest.System{partner}
+	})
+	dan := c.net.Phone(partner.User("dan"), tokenOf(partner.User("dan")))
+	dan.Do(client.LogOn{})
+	controls := 0
+	c.net.Tamper = func(from, to string, datagram []byte) [][]byte {
+		if from == "media" && to == "partner media" && isControl(datagram) {
+			require.Equal(t, []byte{0x30, 0, 0, 7}, datagram[len(datagram)-4:], "it is under the SPK")
+			controls++
+		}
+		return [][]byte{datagram}
+	}
+	c.ann.Do(client.GroupCall{Group: crewID, Type: mime.Chat})
+	dan.Do(client.GroupCall{Group: aid.ID, Type: mime.Chat})
+	c.heard(c.ann, "dan")
+	c.heard(dan, "ann")
+	require.NotZero(t, controls)
+}
+
+func TestCalls_AmbientListening(t *testing.T) {
+	c := newCrew(t, func(c *crew) { c.User("ann").Grant(mcptt.AllowRemoteAmbientListening) })
+	c.net.Tamper = func(_, _ string, datagram []byte) [][]byte {
+		require.True(t, isControl(datagram) || len(datagram) == 12+7+20, "speech in the clear")
+		return [][]byte{datagram}
+	}
+	c.ann.Do(client.AmbientCall{To: c.User("bob").ID, Type: mime.RemoteInitiated})
+	require.Equal(t, []string{"ann"}, c.bob.Say(word), c.story())
+}
+
+func TestHop_BetweenServers(t *testing.T) {
 	for _, off := range []bool{false, true} {
 		c := newPlainCrew(t)
 		partner := c.AddPartner("partner.example.org")
@@ -287,7 +324,7 @@ func TestCalls_GroupWithoutAKeyIsSilent(t *testing.T) {
 	speechOf := func(connection mcptt.MediaConnection, allowClear bool) mcptt.Protector {
 		edge := must(protection.NewClient(protection.ClientConfig{User: "sip:ann@mcptt.example.org", Keys: c.manager(), Server: serverID, Groups: ring, AllowClearGroups: allowClear}))
 		var got lastConnection
-		require.NoError(t, edge.Media(&got, nil).Connect(ctx, connection))
+		require.NoError(t, edge.Media(&got, func() *mcptt.Env { return c.Env }).Connect(ctx, connection))
 		require.Nil(t, got.Key)
 		return got.Protection.Speech
 	}
@@ -316,7 +353,7 @@ func TestKeys_AreNotInWhatIsStoredOrLogged(t *testing.T) {
 	shown := fmt.Appendf(must(json.Marshal([]any{c.Store.Records(), c.ann.State(), c.ann.Media.Connections()})), "%+v %+v %#v", c.net.Trace(), c.ann.Notices, c.Edge)
 	for _, key := range [][]byte{csk.Key.Bytes(), c.shown(c.ann, mcptt.NoticeKey).Key.Key.Bytes()} {
 		require.Len(t, key, 16)
-		for _, form := range []string{string(key), fmt.Sprintf("%x", key), fmt.Sprint(key), base64.RawStdEncoding.EncodeToString(key)[:20]} {
+		for _, form := range []string{string(key), fmt.Sprintf("%x", key), fmt.Sprintf("%d", key), base64.RawStdEncoding.EncodeToString(key)[:20]} {
 			require.NotContains(t, string(shown), form)
 		}
 	}

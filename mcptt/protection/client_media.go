@@ -12,13 +12,14 @@ import (
 )
 
 // Media implements [mcptt.Edge]. The plane gets Protectors, and never a key.
-func (c *Client) Media(plane mcptt.MediaPlane, _ func() *mcptt.Env) mcptt.MediaPlane {
-	return &clientPlane{plane, c}
+func (c *Client) Media(plane mcptt.MediaPlane, env func() *mcptt.Env) mcptt.MediaPlane {
+	return &clientPlane{plane, c, env}
 }
 
 type clientPlane struct {
 	mcptt.MediaPlane
 	*Client
+	env func() *mcptt.Env
 }
 
 func (p *clientPlane) Reserve(ctx context.Context, r mcptt.MediaReservation) (mime.Endpoint, error) {
@@ -27,12 +28,26 @@ func (p *clientPlane) Reserve(ctx context.Context, r mcptt.MediaReservation) (mi
 }
 
 func (p *clientPlane) Connect(ctx context.Context, c mcptt.MediaConnection) error {
-	speech, err := p.speech.of(c, &p.config)
+	speech, err := p.speech.of(c, p.keyGroup(ctx, c.Kind.Group), &p.config)
 	if err != nil {
 		return fmt.Errorf("protection: %w", err)
 	}
 	c.Protection, c.Key = mcptt.MediaProtection{Opaque: true, Control: p.control, Speech: speech}, nil
 	return p.MediaPlane.Connect(ctx, c)
+}
+
+// keyGroup returns the group whose key a call is under. One who joins a regrouped group is in the
+// temporary group's call, and the SIP of that call never says so.
+func (p *clientPlane) keyGroup(ctx context.Context, group mcptt.GroupID) mcptt.GroupID {
+	if group == "" || p.env().Groups == nil {
+		return group
+	}
+	if doc, err := p.env().Groups.Group(ctx, group); err == nil && doc != nil {
+		if i := slices.IndexFunc(doc.RegroupedInto, p.config.Groups.Covers); i >= 0 {
+			return doc.RegroupedInto[i]
+		}
+	}
+	return group
 }
 
 func (p *clientPlane) Release(ctx context.Context, call mcptt.CallID, leg mcptt.LegID) {
@@ -64,8 +79,7 @@ type streamName struct {
 }
 
 // of returns nil for speech in the clear.
-func (s *speechKeys) of(c mcptt.MediaConnection, config *ClientConfig) (mcptt.Protector, error) {
-	group := c.Kind.Group
+func (s *speechKeys) of(c mcptt.MediaConnection, group mcptt.GroupID, config *ClientConfig) (mcptt.Protector, error) {
 	isGroup := group != "" || c.Kind.Type == mime.Prearranged || c.Kind.Type == mime.Chat
 	switch {
 	case c.Carries == 0:

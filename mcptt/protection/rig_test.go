@@ -44,10 +44,11 @@ type crew struct {
 	net           *mcptttest.Network
 	ann, bob, cat *mcptttest.Phone
 
-	gmk     mcptt.GroupKey
-	rings   map[*mcptttest.Phone]*mediasec.Keyring
-	newest  *mediasec.Keyring
-	options protection.Options
+	partners []*mcptttest.System
+	gmk      mcptt.GroupKey
+	rings    map[*mcptttest.Phone]*mediasec.Keyring
+	newest   *mediasec.Keyring
+	options  protection.Options
 	// counter outlasts a server, as a folder's would.
 	counter mediasec.MemoryCounter
 }
@@ -86,7 +87,7 @@ func newCrew(tb testing.TB, prepare ...func(*crew)) *crew {
 }
 
 func (c *crew) start() *crew {
-	c.net = mcptttest.NewSpeechNetwork(c.System)
+	c.net = mcptttest.NewSpeechNetwork(c.System, c.partners...)
 	c.Cleanup(func() { require.NoError(c, c.net.Err()) })
 	c.ann, c.bob = c.switchOn(c.User("ann")), c.switchOn(c.User("bob"))
 	return c

@@ -1,6 +1,7 @@
 package manual_test
 
 import (
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -9,8 +10,12 @@ import (
 
 	"github.com/mcptt-go/engines/internal/testrig/rawsip"
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/client"
 	"github.com/mcptt-go/engines/mcptt/host/oidc"
+	"github.com/mcptt-go/engines/mcptt/keydir"
 	"github.com/mcptt-go/engines/mcptt/mikeysakke"
+	"github.com/mcptt-go/engines/mcptt/node"
+	"github.com/mcptt-go/engines/mcptt/protection"
 	"github.com/mcptt-go/engines/mcptt/xmlsec"
 )
 
@@ -28,6 +33,33 @@ func TestSendingAKey(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, sent.ID, received.ID)
 	assert.EqualValues(t, alice, received.Peer)
+}
+
+func TestTurningProtectionOn(t *testing.T) {
+	const user = "sip:alice@example.org"
+	ctx, folder, clock := t.Context(), filepath.Join(t.TempDir(), "keys"), mcptt.ClockFunc(time.Now)
+	require.NoError(t, keydir.Write(ctx, folder, keydir.Plan{
+		KMS: "kms.example.org", Server: "sip:as@example.org", GroupServer: "sip:gms@example.org", Users: []mcptt.UserID{user},
+		From: time.Now(), Until: time.Now().Add(time.Hour),
+	}))
+	env := mcptt.Env{Media: mcptt.PassThrough{}}
+	radioEnv := client.Env{Env: env, User: user}
+
+	serverKeys, err := keydir.LoadServer(ctx, folder, clock)
+	require.NoError(t, err)
+	serverEdge, err := protection.NewServer(protection.ServerKeys(serverKeys))
+	require.NoError(t, err)
+	server, err := node.New(node.Config{Env: env, Edge: serverEdge})
+	require.NoError(t, err)
+
+	userKeys, err := keydir.LoadUser(ctx, folder, user, clock)
+	require.NoError(t, err)
+	radioEdge, err := protection.NewClient(protection.ClientKeys(user, userKeys)) // one for each run
+	require.NoError(t, err)
+	radio, err := node.NewClient(node.ClientConfig{Env: radioEnv, Edge: radioEdge})
+	require.NoError(t, err)
+	assert.True(t, server.Limits(mcptt.Limits{}).Body.Verbatim)
+	assert.True(t, radio.Limits(mcptt.Limits{}).Body.Verbatim)
 }
 
 func TestProtectingXML(t *testing.T) {
