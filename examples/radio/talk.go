@@ -132,8 +132,6 @@ func (r *radio) onFloor(call mcptt.LegID, n floor.Notice) {
 	case b == nil || b.call != call || !b.asked:
 	case n.Kind == floor.NoticeDenied, n.Kind == floor.NoticeRevoked, n.Kind == floor.NoticeUnanswered:
 		r.endBurst()
-	case b.granted && (n.Kind == floor.NoticeIdle || n.Kind == floor.NoticeTaken): // the server has heard nothing for too long
-		r.endBurst()
 	case n.Kind != floor.NoticeGranted, b.granted:
 	case b.source == nil:
 		b.granted = true
@@ -158,6 +156,7 @@ var (
 	revocations = map[floor.Cause]string{
 		floor.RevokeOnlyOneClient: "nobody else is in the call", floor.RevokeTooLong: "you have talked too long",
 		floor.RevokeNoPermission: "you may not talk", floor.RevokePreempted: "a more urgent talker needs it",
+		floor.RevokeOther: "the server has taken it back",
 	}
 )
 

@@ -263,7 +263,7 @@ func TestAChatEmergencyWithoutFloorControlOverhearsNoOtherCall(t *testing.T) {
 	f.Fire.Prearranged = false
 	f.Call(f.Bob, f.Add("dan"))
 	f.Net().Intercept = func(h *mcptttest.Hop) mcptttest.Fate {
-		if req, is := h.Message.(*mcptt.Request); is && h.From == "ann" && h.Is(mcptt.MethodInvite) {
+		if req, is := h.Message.(*mcptt.Request); is && h.From == "terminating" && h.Is(mcptt.MethodInvite) { // ours always offers it
 			req.Body.SDP = mime.NewOffer(mime.AMRWB, req.Body.SDP.Endpoint(), nil)
 		}
 		return mcptttest.Deliver

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -137,6 +138,14 @@ func (r *run) keepsFloorControl(c *call, req *mcptt.Request) error {
 		return engine.Refuse("14.2", mcptt.StatusNotAcceptableHere, 0, "the offer takes floor control from a group call")
 	}
 	return nil
+}
+
+// lackOfMedia is the reason for a refusal by a full media plane, whose warning has no number.
+func lackOfMedia(resp *mcptt.Response) string {
+	if reason := mcptt.ErrNoMediaResources.Error(); strings.Contains(resp.Header.Get("Warning"), reason) {
+		return reason
+	}
+	return ""
 }
 
 func same(a, b *mime.SDP) bool { return a == b || a.String() == b.String() }

@@ -111,7 +111,7 @@ func (r *run) reinvite(c *call, step mcptt.Step, priority mcptt.Priority, talk b
 	l := r.dialog(c)
 	offer := l.Local.WithKeyMessage(nil).WithoutImplicitRequest()
 	if floor, ok := offer.Floor(); ok && talk {
-		floor.ImplicitRequest, floor.Granted = true, true
+		floor.ImplicitRequest = true // mc_granted belongs in a first offer only
 		offer = offer.WithFloor(floor)
 	}
 	r.Decide(mcptt.Forward, step)
@@ -217,5 +217,5 @@ func (r *run) onChangeAnswered(c *call, resp *mcptt.Response) error {
 }
 
 func failure(kind mcptt.NoticeKind, resp *mcptt.Response) mcptt.Notice {
-	return mcptt.Notice{Kind: kind, Status: resp.Status, Warning: resp.Header.Warning()}
+	return mcptt.Notice{Kind: kind, Status: resp.Status, Warning: resp.Header.Warning(), Reason: lackOfMedia(resp)}
 }

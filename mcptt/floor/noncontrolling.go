@@ -62,14 +62,14 @@ var (
 		{either, received(Ack), "6.5.4.17", (*nonControllingRun).passDown},
 		// A talking client has no procedure for these two, which say that it lost the floor in a merge.
 		{in(hasPermission), received(Deny), "6.5.4.7", (*nonControllingRun).displace},
-		{in(hasPermission), received(PositionInfo), "6.5.4.11", (*nonControllingRun).displace},
+		{in(hasPermission), received(PositionInfo), "6.5.4.11", (*nonControllingRun).queuedHolder},
 	}
 
 	// forAll is for messages without Track Info. Its state says whether any member has permission.
 	forAll = table[permission, nonControllingRun]{
 		{either, received(Idle), "6.5.4.8", (*nonControllingRun).idle},
 		{either, received(Taken), "6.5.4.9", (*nonControllingRun).taken},
-		{in(hasPermission), received(Revoke), "6.5.4.10", func(r *nonControllingRun) { r.claim = r.holder; r.passDown() }},
+		{in(hasPermission), received(Revoke), "6.5.4.10", (*nonControllingRun).revokeHolder},
 	}
 )
 
@@ -102,6 +102,8 @@ func (n NonControlling) Join(now time.Time, terms Terms, m Member) (Result, NonC
 	if m.asks(was) && r.terms.mayTalk(&m) {
 		r.claim = ownClaim(&m, m.SSRC, min(m.Party.MaxPriority, r.terms.Policy.Preemptive-1))
 		r.request()
+	} else if c, stands := r.claimOn(m.Leg); stands && was.Party.Raised != m.Party.Raised && r.terms.mayTalk(&m) {
+		r.passUp(Request, c) // upstream knows a user's emergency only from their request
 	}
 	return r.Result, r.NonControlling
 }

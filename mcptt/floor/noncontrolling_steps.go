@@ -99,6 +99,26 @@ func (r *nonControllingRun) displace() {
 	r.giveUp(r.holder)
 }
 
+// contending reports whether our talker from before a merge may yet pre-empt the partner's. That
+// takes the other's grace, and an emergency is not cut off for it.
+func (r *nonControllingRun) contending() bool {
+	return r.now.Before(r.inherited) && (r.holder.urgency() > ordinary || r.holder.priority() >= r.terms.Policy.Preemptive)
+}
+
+func (r *nonControllingRun) queuedHolder() {
+	if !r.contending() || r.message.Queue.Value.Position != 1 {
+		r.displace()
+	}
+}
+
+// revokeHolder disregards the complaint about speech that a contending talker causes.
+func (r *nonControllingRun) revokeHolder() {
+	if !r.contending() || r.message.Cause.Value != RevokeNoPermission {
+		r.claim = r.holder
+		r.passDown()
+	}
+}
+
 // idle disregards the Floor Idle that greets us after a merge: our talker's request has crossed it.
 func (r *nonControllingRun) idle() {
 	if r.now.Before(r.inherited) {
@@ -110,10 +130,12 @@ func (r *nonControllingRun) idle() {
 }
 
 func (r *nonControllingRun) taken() {
-	if !r.inherited.IsZero() {
-		r.displace()
+	if !r.contending() {
+		if !r.inherited.IsZero() {
+			r.displace()
+		}
+		r.holder, r.echo = claim{}, 0
 	}
-	r.holder, r.echo = claim{}, 0
 	r.tellAll(r.message)
 }
 

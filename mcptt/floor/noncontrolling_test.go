@@ -146,3 +146,27 @@ func TestNonControlling_6_5_4_16_Split(t *testing.T) {
 	s.did(n.engine.Split(epoch)).gives("6.5.4.16: 2 Deny 7, 1 Granted, 2 Taken, 3 Taken, 4 Taken, 4 Position 1")
 	s.speech(1).gives("6.3.4.4.5: relay but to 1")
 }
+
+func TestNonControlling_6_5_2_3_EmergencyTalkerWaitsForTheGrace(t *testing.T) {
+	merged := func() relay {
+		_, s := floor.Server{}.Join(epoch, floor.Terms{}, member(2))
+		_, s = s.Join(epoch, floor.Terms{}, member(1, implicit, inEmergency))
+		n := relay{&script[floor.NonControlling]{T: t, now: epoch}}
+		n.did(s.Merge(epoch)).gives("6.5.2.3: Request [1]")
+		n.down(msg(floor.Taken)).gives("6.5.4.9: 2 Taken")
+		n.down(revoke(floor.RevokeNoPermission)).gives("6.5.4.10:")
+		return n
+	}
+	place := func(position uint8) *floor.Message {
+		return with(msg(floor.PositionInfo, 1), func(m *floor.Message) { m.Queue = floor.Some(floor.QueueInfo{Position: position}) })
+	}
+	n := merged()
+	n.down(place(1)).gives("6.5.4.11:")
+	n.down(msg(floor.Granted, 1)).gives("6.5.4.6: 1 Granted, 2 Taken")
+
+	merged().down(place(2)).gives("6.5.4.11: 1 Revoke 4, Release [1]")
+
+	n = merged()
+	n.now = n.now.Add(4 * second)
+	n.down(revoke(floor.RevokeNoPermission)).gives("6.5.4.10: 1 Revoke 3")
+}

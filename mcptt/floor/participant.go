@@ -19,6 +19,10 @@ type Participant struct {
 	ssrc     uint32
 	// overtaken says that another was granted the floor while we asked.
 	overtaken bool
+	// implicit says that the request was made by signalling, and we have yet to send one.
+	implicit bool
+	// settled is when nothing that was sent before our grant can still be on its way.
+	settled time.Time
 	// offer is the grant that waits for the user while T132 runs.
 	offer *Message
 	// toldIdle keeps the repeats of Floor Idle from the user.
@@ -104,6 +108,8 @@ var participantTable = table[State, participantRun]{
 	{in(HasPermission), released, "6.2.4.5.3", (*participantRun).release},
 	{in(HasPermission), received(Revoke), "6.2.4.5.4", (*participantRun).revoked},
 	{in(HasPermission), received(Granted), "6.2.4.5.5", (*participantRun).adoptSSRC},
+	{in(HasPermission), received(Idle), "6.2.4.5.7", (*participantRun).outlived},
+	{in(HasPermission), received(Taken), "6.2.4.5.8", (*participantRun).outlived},
 	{in(HasPermission), pressed, "6.2.4.5", func(r *participantRun) { r.notify(Notice{Kind: NoticeGranted}) }},
 
 	{in(PendingRelease), repeatExpires, "6.2.4.6.2", (*participantRun).repeatRelease},
@@ -144,7 +150,8 @@ func (p Participant) take(now time.Time, on input, m *Message) (Result, Particip
 }
 
 // Join starts the participant once the call is established, or replaces what was said of it
-// (6.2.4.2). granted says that the SDP answer to an implicit request has mc_granted.
+// (6.2.4.2). granted says that the SDP answer to an implicit request has mc_granted: the answer
+// to this request, never an earlier one.
 func (p Participant) Join(now time.Time, terms Terms, self Member, granted bool) (Result, Participant) {
 	r := &participantRun{Participant: p, now: now, Result: Result{Clause: "6.2.4.2.2"}}
 	if r.terms, r.self = terms.withDefaults(), &self; p.self == nil {
@@ -160,14 +167,14 @@ func (p Participant) Join(now time.Time, terms Terms, self Member, granted bool)
 		r.granted()
 	default:
 		r.enter(PendingRequest)
-		r.priority = self.Party.MaxPriority
+		r.priority, r.implicit = self.Party.MaxPriority, true
 		r.repeat.start(now, r.terms.Policy.Request)
 	}
 	return r.Result, r.Participant
 }
 
 // Press asks for the floor, at most with the priority that was negotiated, or takes up a grant
-// that was offered. With permission it only repeats NoticeGranted.
+// that was offered. In the queue it repeats the request, and with permission NoticeGranted.
 func (p Participant) Press(now time.Time, priority uint8) (Result, Participant) {
 	if p.self != nil && (p.state == NoPermission || p.state == PendingRelease) {
 		p.priority = min(priority, p.self.Party.MaxPriority)
@@ -188,10 +195,14 @@ func (p Participant) Receive(now time.Time, m *Message) (Result, Participant) {
 	return p.take(now, received(m.Type), m)
 }
 
-// Speech takes an RTP packet with a payload, which is played unless we have permission ourselves.
+// Speech takes an RTP packet with a payload, which is played. With permission that is so only once
+// it cannot be the last talker's: we have then missed the end of our grant, and must not be deaf.
 func (p Participant) Speech(now time.Time) (Result, Participant) {
-	if p.terms == nil || p.state == HasPermission {
+	switch {
+	case p.terms == nil, p.state == HasPermission && !p.hasSettled(now):
 		return Result{}, p
+	case p.state == HasPermission:
+		return Result{Clause: "6.2.4.5", Relay: true}, p
 	}
 	clause := [...]mcptt.Clause{NoPermission: "6.2.4.3.4", PendingRequest: "6.2.4.4.7", PendingRelease: "6.2.4.6.6", Queued: "6.2.4.9.2"}[p.state]
 	if p.state == PendingRelease {
@@ -200,6 +211,9 @@ func (p Participant) Speech(now time.Time) (Result, Participant) {
 	p.t103 = now.Add(p.terms.Config.EndOfMedia)
 	return Result{Clause: clause, Relay: true}, p
 }
+
+// hasSettled is never true for the user of an ambient call, who hears nothing and cannot ask again.
+func (p Participant) hasSettled(now time.Time) bool { return due(p.settled, now) && !p.terms.ambient() }
 
 // Tick runs the timers that are due.
 func (p Participant) Tick(now time.Time) (Result, Participant) {

@@ -24,7 +24,7 @@ func (r *participantRun) stale() bool {
 }
 
 func (r *participantRun) enter(state State) {
-	r.state, r.overtaken, r.offer, r.repeat, r.t132 = state, false, nil, repeater{}, time.Time{}
+	r.state, r.overtaken, r.implicit, r.offer, r.repeat, r.t132 = state, false, false, nil, repeater{}, time.Time{}
 }
 
 func (r *participantRun) notify(n Notice) {
@@ -35,7 +35,7 @@ func (r *participantRun) sendOwn(kind Type) {
 	m := r.terms.message(kind, nil)
 	switch kind {
 	case Request:
-		m.Location = noLocation
+		m.Location, r.implicit = noLocation, false
 		if r.priority > 0 {
 			m.Priority = Some(r.priority)
 		}
@@ -82,12 +82,16 @@ func (r *participantRun) repeatRequest() {
 
 // takenByAnother ends the repeats of a request that cannot pre-empt. We wait one T101 more before
 // giving up, because the server may have queued the request, and its word on that comes second.
+// An implicit request is sent once, since that of a joiner may have been turned down.
 func (r *participantRun) takenByAnother() {
 	r.taken()
 	t := r.terms
-	if r.priority < t.Policy.Preemptive && !t.Kind.AudioCutIn && t.Priority == mcptt.Normal {
-		r.overtaken = true
-		r.repeat.start(r.now, t.Policy.Request)
+	if r.priority >= t.Policy.Preemptive || t.Kind.AudioCutIn || t.Priority != mcptt.Normal || r.self.Party.Raised != mcptt.Normal {
+		return
+	}
+	r.overtaken = true
+	if r.repeat.start(r.now, t.Policy.Request); r.implicit {
+		r.sendOwn(Request)
 	}
 }
 
@@ -100,7 +104,7 @@ func (r *participantRun) denied() { r.giveUp(Notice{Kind: NoticeDenied, Cause: r
 
 func (r *participantRun) granted() {
 	r.enter(HasPermission)
-	r.t103 = time.Time{}
+	r.t103, r.settled = time.Time{}, r.now.Add(r.terms.Policy.Request.Every)
 	r.adoptSSRC()
 	r.notify(Notice{Kind: NoticeGranted, Duration: time.Duration(r.message.Duration.Value) * time.Second})
 }
@@ -148,6 +152,15 @@ func (r *participantRun) revoked() {
 	r.release()
 }
 
+// outlived takes Floor Idle or Floor Taken as the end of our grant: T1 ends one without Floor
+// Revoke, and that may be lost too. Those of a dual floor are about the other talker.
+func (r *participantRun) outlived() {
+	if r.hasSettled(r.now) && r.message.Indicator.Value&DualFloor == 0 {
+		r.notify(Notice{Kind: NoticeRevoked, Cause: RevokeOther})
+		r.release()
+	}
+}
+
 // revokedUnawares takes the revoking of a grant that never arrived. Cause 3 is about the speech of
 // an earlier burst, and leaves the request standing.
 func (r *participantRun) revokedUnawares() {
@@ -175,9 +188,12 @@ func (r *participantRun) offered() {
 	r.offer = r.message
 }
 
+// accept repeats a request that has no grant yet. It keeps its place, and gets one if the server has dropped it.
 func (r *participantRun) accept() {
 	if r.message = r.offer; r.offer != nil {
 		r.granted()
+	} else {
+		r.sendOwn(Request)
 	}
 }
 

@@ -147,7 +147,7 @@ func TestParticipant_6_2_4_6_PendingRelease(t *testing.T) {
 
 func TestParticipant_6_2_4_9_Queued(t *testing.T) {
 	p := inState(t, floor.Queued)
-	p.press().gives("6.2.4.9.12:")
+	p.press().gives("6.2.4.9.12: Request")
 	p.gets(msg(floor.Taken)).gives("6.2.4.9.3: <taken>")
 	p.speech().gives("6.2.4.9.2: relay")
 	p.gets(position(1)).gives("6.2.4.9.7: <queued>")
@@ -177,4 +177,34 @@ func TestParticipant_AmbientListening(t *testing.T) {
 	ambient := floor.Terms{Kind: mcptt.CallKind{Type: mime.AmbientListening}}
 	joined(t, ambient).gets(msg(floor.Granted)).gives("6.2.4.3: <granted>")
 	joined(t, ambient, listener).gets(msg(floor.Granted)).gives("6.2.4.3: Release")
+}
+
+func TestParticipant_6_2_4_4_11_ImplicitRequestMeetsATalker(t *testing.T) {
+	p := joined(t, floor.Terms{}, implicit)
+	p.gets(msg(floor.Taken)).gives("6.2.4.4.11: Request, <taken>")
+	p.gets(msg(floor.Taken)).gives("6.2.4.4.11: <taken>")
+	p.after(second).gives("6.2.4.4.11: <denied>")
+
+	p = joined(t, floor.Terms{}, implicit, inEmergency) // the call's priority comes only with the answer
+	p.gets(msg(floor.Taken)).gives("6.2.4.4.11: <taken>")
+	p.after(second).gives("6.2.4.4.5: Request")
+}
+
+func TestParticipant_6_2_4_5_GrantThatTheServerHasEnded(t *testing.T) {
+	for kind, clause := range map[floor.Type]string{floor.Idle: "6.2.4.5.7:", floor.Taken: "6.2.4.5.8:"} {
+		p := inState(t, floor.HasPermission)
+		p.gets(msg(kind)).gives(clause) // the grant may have overtaken it
+		p.now = p.now.Add(second)
+		p.speech().gives("6.2.4.5: relay")
+		p.gets(with(msg(kind), func(m *floor.Message) { m.Indicator = floor.Some(floor.DualFloor) })).gives(clause)
+		p.gets(msg(kind)).gives(clause + " Release, <revoked>")
+		p.is(floor.PendingRelease)
+	}
+
+	p := joined(t, floor.Terms{Kind: mcptt.CallKind{Type: mime.AmbientListening}})
+	p.gets(msg(floor.Granted))
+	p.now = p.now.Add(second)
+	p.speech().gives("")
+	p.gets(msg(floor.Idle))
+	p.is(floor.HasPermission)
 }

@@ -75,7 +75,7 @@ var (
 		{in(floorTaken), t1Expires, "6.3.4.4.3", (*serverRun).enterIdle},
 		{in(floorTaken), t2Expires, "6.3.4.4.4", func(r *serverRun) { r.enterRevoke(RevokeTooLong) }},
 		{in(floorTaken), holdersRelease, "6.3.4.4.6", (*serverRun).enterEnding},
-		{in(floorTaken), holdersRequest, "6.3.4.4.8", (*serverRun).sendGranted},
+		{in(floorTaken), holdersRequest, "6.3.4.4.8", (*serverRun).grantAgain},
 		{in(floorTaken), t20Expires, "6.3.4.4.9", (*serverRun).repeatGranted},
 
 		{in(pendingRevoke), holdersRelease, "6.3.4.5.4", (*serverRun).enterIdle},

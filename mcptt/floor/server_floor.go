@@ -76,6 +76,13 @@ func (r *serverRun) sendGranted() {
 	r.send(r.holder.member.Leg, m)
 }
 
+// grantAgain also takes a constituent group's word that its talker has raised or ended an emergency.
+func (r *serverRun) grantAgain() {
+	r.holder.stated = r.claim.stated
+	r.sendGranted()
+	r.serveQueue()
+}
+
 func (r *serverRun) repeatGranted() {
 	if !r.t20.spent(r.terms.Config.Granted) || r.terms.ambient() {
 		r.t20.count(r.now, r.terms.Config.Granted)

@@ -312,6 +312,7 @@ func TestFullPlaneRefusesAnOrdinaryCallAndTakesAnEmergency(t *testing.T) {
 	c.calls(c.ann)
 	failed, _ := c.ann.Last(mcptt.NoticeFailed)
 	require.Equal(t, mcptt.StatusServerInternalError, failed.Status)
+	require.Equal(t, mcptt.ErrNoMediaResources.Error(), failed.Reason)
 	require.Contains(t, c.net.Trace().String(), "resources]")
 	require.NoError(t, c.net.Idle())
 

@@ -57,7 +57,7 @@ func TestAGroupCall(t *testing.T) {
 			b.isHeardBy(a)
 			w.pass(4 * time.Second) // T1
 			a.wasTold("granted", "taken sip:2", "idle")
-			b.wasTold("taken sip:1", "queued", "queued", "granted")
+			b.wasTold("taken sip:1", "queued", "queued", "granted", "revoked", "idle")
 
 			assert.Empty(t, server.controls)
 			w.pass(30 * time.Second)

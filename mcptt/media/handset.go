@@ -1,7 +1,9 @@
 package media
 
 import (
+	"cmp"
 	"encoding/binary"
+	"math"
 	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
@@ -30,7 +32,8 @@ type conversation struct {
 const maxReports, maxSpeechReports = 8192, 4096
 
 func (h *handset) connect(l *leg) {
-	if l.terms.Carries != h.carries {
+	first := l.terms.Carries != h.carries
+	if first {
 		if h.carries != 0 {
 			h.disconnect(l)
 			h.session = h.session.Left()
@@ -43,7 +46,21 @@ func (h *handset) connect(l *leg) {
 		}
 	}
 	if h.carries != 0 {
-		h.did(h.participant.Join(h.s.now, l.floorTerms(l.ssrc), l.member(), l.ours.Granted && l.theirs.Granted))
+		h.join(l, first && !l.terms.PreEstablished)
+	}
+}
+
+// join starts or updates floor control. If the leg's SDP has just answered this call's offer, it may
+// grant the floor, or turn an implicit request down, as for a joiner: we then ask at once.
+func (h *handset) join(l *leg, answered bool) {
+	m := l.member()
+	turnedDown := answered && m.Party.Requested && l.ours.ImplicitRequest && !l.theirs.ImplicitRequest && !l.theirs.Granted &&
+		!m.Party.ReceiveOnly && l.terms.Kind.Group != ""
+	m.Party.Requested = m.Party.Requested && !turnedDown
+	h.did(h.participant.Join(h.s.now, l.floorTerms(l.ssrc), m, answered && l.ours.Granted && l.theirs.Granted))
+	if turnedDown {
+		belowPreemptive := cmp.Or(h.s.config.Floor.Preemptive, math.MaxUint8) - 1
+		h.did(h.participant.Press(h.s.now, belowPreemptive))
 	}
 }
 
@@ -99,13 +116,14 @@ func (h *handset) hear(p *packet) {
 		h.s.stats.Refused++
 		return
 	}
+	be := binary.BigEndian
 	if h.leg.floorControlled {
 		var r floor.Result
-		if r, h.participant = h.participant.Speech(h.s.now); !r.Relay {
+		r, h.participant = h.participant.Speech(h.s.now)
+		if echo := h.participant.State() == floor.HasPermission && be.Uint32(p.header[8:]) == h.participant.SSRC(); echo || !r.Relay {
 			return
 		}
 	}
-	be := binary.BigEndian
 	speech := &Speech{Frames: unpack(payload, p.aligned), Sequence: be.Uint16(p.header[2:]), Timestamp: be.Uint32(p.header[4:]), SSRC: be.Uint32(p.header[8:])}
 	if speech.Frames == nil {
 		h.s.stats.Refused++

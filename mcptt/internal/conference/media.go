@@ -89,16 +89,24 @@ func (f *Focus) ownAnswer(p *Party) (*mime.SDP, error) {
 	return p.Limited(f.Run, answer), err
 }
 
-// ownOffer reserves media for an invitee, and offers them their own floor priority.
+// ownOffer reserves media for an invitee, and offers them floor control with queueing and their own
+// priority. It is we who control the floor, so what the caller's radio lacks costs the others nothing.
 func (f *Focus) ownOffer(p *Party, m mcptt.Member, upstream *mime.SDP) (*mime.SDP, error) {
 	f.entitle(p, m)
-	offer, err := p.RelayedOffer(f.Run, upstream)
+	at, err := p.Reserve(f.Run, upstream.Endpoint())
+	if err != nil {
+		return nil, err
+	}
+	if _, has := upstream.Floor(); !has {
+		upstream = upstream.WithFloor(mime.FloorParams{})
+	}
+	offer := upstream.Relay(f.Run.Codec(), at)
 	params, has := offer.Floor()
-	if !has {
-		return offer, err
+	if !has { // the plane has no port for it
+		return offer, nil
 	}
 	party, allowed := f.MediaTerms(f.Run, &p.Leg).Party, params
-	allowed.Priority = party.MaxPriority
+	allowed.Priority, allowed.Queueing, allowed.NoFloorControl = party.MaxPriority, true, false
 	if allowed = party.Limit(allowed); allowed != params {
 		offer = offer.WithFloor(allowed)
 	}
@@ -139,6 +147,9 @@ func (f *Focus) tellMedia(before *State, ev mcptt.Event) error {
 		f.Floor.Alone = 0
 	}
 	behind := f.Floor.Behind
+	if !slices.Equal(before.Alarms, f.Alarms) {
+		f.spendRequests(before, ev)
+	}
 	for _, leg := range [...]mcptt.LegID{ev.Leg, alone} {
 		if p, ok := f.Parties.Get(leg); ok && (p.Outdated(f.Run) || p.ToRestore(ev)) {
 			if err := f.connectAgain(leg); err != nil && ev.Request != nil && leg == ev.Leg && !behind {
@@ -158,6 +169,21 @@ func (f *Focus) tellMedia(before *State, ev mcptt.Event) error {
 		}
 	}
 	return nil
+}
+
+// spendRequests forgets the old implicit request of a device whose user has raised a priority on
+// another. It would count again, and take the floor for a radio at which nobody presses.
+func (f *Focus) spendRequests(before *State, ev mcptt.Event) {
+	for leg, p := range f.Parties.All() {
+		if leg == ev.Leg || !p.Party.Requested || level(f.raisedBy(&p.Leg)) <= level(p.Party.Raised) {
+			continue
+		}
+		if was, known := before.Parties.Get(leg); known && was.Local == p.Local {
+			spent := f.Party(leg)
+			spent.Local = spent.Local.WithoutImplicitRequest()
+			f.Put(spent)
+		}
+	}
 }
 
 // connectAgain leaves a leg that fails as it was, for the next review to try again.
