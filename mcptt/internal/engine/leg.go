@@ -77,6 +77,8 @@ type Leg struct {
 	Offered *Kept[*mcptt.Request] `json:"offered,omitempty"`
 	// AnswerInAck says that our last 200 holds an offer, since the re-INVITE had none.
 	AnswerInAck bool `json:"answer_in_ack,omitempty"`
+	// AckImplied says that a re-INVITE came in place of the ACK of our first 200. The role hears of the next ACK as that one.
+	AckImplied bool `json:"ack_implied,omitempty"`
 	// UpdatedEarly says that an UPDATE has replaced the answer to our first INVITE, which its 200 may repeat.
 	UpdatedEarly bool `json:"updated_early,omitempty"`
 	// Farewell is the body of the BYE that we still have to send.

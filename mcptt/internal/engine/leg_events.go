@@ -159,8 +159,8 @@ func (l *Leg) onAck(r *Run, ack *mcptt.Request) (Outcome, error) {
 		l.bye(r)
 		return Outcome{}, nil
 	}
-	first := l.State == Answered
-	l.State = Up
+	first := l.State == Answered || l.AckImplied
+	l.State, l.AckImplied = Up, false
 	if answer := ack.Body.SDP.AsAnswerTo(l.Local); l.AnswerInAck && answer != nil {
 		if !answer.Offers(r.Codec()) {
 			return l.withoutSpeech(r), nil

@@ -13,6 +13,11 @@ func (l *Leg) onOffer(r *Run, req *mcptt.Request) (Outcome, error) {
 	if err := Readable(req, req.Method); err != nil {
 		return Outcome{}, err
 	}
+	if req.Method == mcptt.MethodInvite && l.Established() && l.Wait == TimerAck && !l.AnswerInAck {
+		// A peer sends a new INVITE only once it has our 200, so its ACK is lost or late.
+		l.State, l.AckImplied = Up, l.AckImplied || l.State == Answered
+		l.stopWaiting(r)
+	}
 	negotiates := req.Method == mcptt.MethodInvite || req.Body.SDP != nil
 	switch {
 	case !l.Active():

@@ -15,13 +15,19 @@ func TestRFC3261_14_2_Refusals(t *testing.T) {
 	newRig(t).invited(peerContact).gets(change()).sends("500 INVITE").has("Retry-After: 2")
 	newRig(t).up().gets(change()).gets(change()).sends("500 INVITE").plain(mcptt.MethodUpdate).sends("200 UPDATE")
 	newRig(t).inviting().gets(change()).sends("491 INVITE")
-	newRig(t).invited(peerContact).accept(engine.UAC).gets(change()).sends("491 INVITE")
+	newRig(t).up().plain(mcptt.MethodInvite).sends("200 INVITE").gets(change()).sends("491 INVITE") // its ACK owes the answer
 	newRig(t).up().gets(request(mcptt.MethodInvite, noSpeech())).sends("488 INVITE").is(engine.Up)
 	newRig(t).up().gets(change(timerOn, "Session-Expires: 30")).sends("422 INVITE")
 
 	encrypted := change()
 	encrypted.Body.Info.Encrypted = []mime.ElementName{"mcptt-request-uri"}
 	require.Equal(t, mcptt.WarnCannotDecrypt, newRig(t).up().gets(encrypted).sends("403 INVITE").Last.Warning)
+}
+
+func TestRFC3261_14_2_AReinviteStandsInForTheAck(t *testing.T) {
+	g := newRig(t).invited(peerContact).accept(engine.UAC).gets(change()).hears(engine.Reinvited).is(engine.Up).runs(engine.TimerAck, 0)
+	g.acceptChange().sends("200 INVITE").gets(change()).hears(engine.Reinvited).acceptChange()
+	g.plain(mcptt.MethodAck).hears(engine.Acknowledged)
 }
 
 func TestRFC3261_14_2_RoleAnswers(t *testing.T) {
