@@ -138,6 +138,7 @@ func (t *turn) offer(ev mcptt.Event) error {
 func (n *Node) takeAll(ctx context.Context, id mcptt.CallID, decide func(*turn) error) ([]Result, error) {
 	result, err := n.takeAlone(ctx, id, decide)
 	if err != nil {
+		n.restoreDropped(ctx)
 		return nil, err
 	}
 	var results []Result
@@ -151,6 +152,7 @@ func (n *Node) takeAll(ctx context.Context, id mcptt.CallID, decide func(*turn) 
 func (n *Node) takeTurn(ctx context.Context, id mcptt.CallID, decide func(*turn) error) (Result, error) {
 	result, err := n.takeAlone(ctx, id, decide)
 	if err != nil {
+		n.restoreDropped(ctx)
 		return result, err
 	}
 	for _, other := range n.consequences(ctx, result) {

@@ -28,7 +28,7 @@ type ClientConfig struct {
 
 // NewClient returns an idle client, or a restored one.
 func NewClient(c ClientConfig) (*Client, error) {
-	n := &Node{client: &c.Env, observe: c.Observe, credentials: c.Credentials, told: clientMedia{}}
+	n := &Node{client: &c.Env, observe: c.Observe, credentials: c.Credentials, told: newClientMedia()}
 	if err := n.fillDefaults(new(c.Env.Env), nil); err != nil {
 		return nil, err
 	}
@@ -95,6 +95,7 @@ func (clientCall) Ended() bool      { return false }
 
 func (t *turn) stepClient(ev mcptt.Event) error {
 	if ev.Timer == timerRestoreMedia {
+		t.media.restored = true
 		return t.clientDecided(t.before.call.(clientCall).Do(t.ctx, t.clientEnv(), client.RestoreMedia{}))
 	}
 	if isChallenge(ev.Response) && t.n.credentials.Username != "" {

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/mime"
@@ -24,12 +25,19 @@ type turnMedia struct {
 	// connected is kept only if undoable is set, as it is for a client.
 	connected []mcptt.MediaConnection
 	undoable  bool
-	turn      *turn
+	// restored says that the turn has told the plane of all the client's legs again.
+	restored bool
+	turn     *turn
 }
 
 func (m *turnMedia) Connect(ctx context.Context, c mcptt.MediaConnection) error {
 	if m.turn.n.edge != nil && c.Peer == mcptt.MediaClient {
 		c.Device = m.turn.deviceAt(c.Leg)
+	}
+	if m.turn.n.told.dropped[c.Leg] {
+		if _, err := m.Reserve(ctx, mcptt.MediaReservation{Call: c.Call, Leg: c.Leg, Role: c.Role, Peer: c.Peer}); err != nil {
+			return err
+		}
 	}
 	if m.undoable {
 		m.connected = append(m.connected, c)
@@ -39,15 +47,28 @@ func (m *turnMedia) Connect(ctx context.Context, c mcptt.MediaConnection) error 
 	return m.MediaPlane.Connect(ctx, c)
 }
 
-// clientMedia is each leg's connection as of the client's last turn that counted. The call's lock guards it.
-type clientMedia map[mcptt.LegID]mcptt.MediaConnection
+// clientMedia is what a client's media plane has been told. The call's lock guards it.
+type clientMedia struct {
+	// connections are as of the last turn that counted.
+	connections map[mcptt.LegID]mcptt.MediaConnection
+	// dropped are the legs that undo has released behind the client's back. Until the media is restored,
+	// each is reserved again before it is connected.
+	dropped map[mcptt.LegID]bool
+}
+
+func newClientMedia() clientMedia {
+	return clientMedia{map[mcptt.LegID]mcptt.MediaConnection{}, map[mcptt.LegID]bool{}}
+}
 
 func (told clientMedia) keep(m *turnMedia) {
 	for _, c := range m.connected {
-		told[c.Leg] = c
+		told.connections[c.Leg] = c
 	}
 	for _, l := range m.released {
-		delete(told, l.leg)
+		delete(told.connections, l.leg)
+	}
+	if m.restored {
+		clear(told.dropped)
 	}
 }
 
@@ -55,7 +76,7 @@ func (told clientMedia) keep(m *turnMedia) {
 // for a call that the client does not have. A leg that the plane will not take back is released.
 func (told clientMedia) undo(ctx context.Context, m *turnMedia) {
 	for _, c := range m.connected {
-		before, known := told[c.Leg]
+		before, known := told.connections[c.Leg]
 		if !known {
 			before = c
 			before.Carries, before.Local = 0, c.Local.WithDirection(mime.Inactive)
@@ -63,8 +84,22 @@ func (told clientMedia) undo(ctx context.Context, m *turnMedia) {
 		before.Party.Requested = before.Party.Requested && c.Party.Requested // or it would ask anew
 		if ctx := context.WithoutCancel(ctx); m.MediaPlane.Connect(ctx, before) != nil && before.Carries != c.Carries {
 			m.MediaPlane.Release(ctx, c.Call, c.Leg)
+			told.dropped[c.Leg] = true
 		}
 	}
+}
+
+// restoreDropped follows a failed turn. A dropped leg may come back at another endpoint, which the server must learn.
+func (n *Node) restoreDropped(ctx context.Context) {
+	if n.client == nil {
+		return
+	}
+	_, _ = n.takeAlone(context.WithoutCancel(ctx), clientID, func(t *turn) error { // a client's store does not fail
+		if t.changed = len(n.told.dropped) > 0; t.changed {
+			t.after.timers.start(runningTimer{timerRestoreMedia, n.now().Add(time.Second)})
+		}
+		return nil
+	})
 }
 
 func (m *turnMedia) Reserve(ctx context.Context, r mcptt.MediaReservation) (mime.Endpoint, error) {
