@@ -28,7 +28,7 @@ func (r *radio) place(target contact, priority mcptt.Priority) error {
 	case anAlias:
 		return r.do(client.PrivateCall{ToAlias: mcptt.AliasID(target.id), Emergency: priority == mcptt.Emergency, PreEstablished: idle})
 	}
-	call := client.GroupCall{Group: mcptt.GroupID(target.id), Priority: priority}
+	call := client.GroupCall{Group: mcptt.GroupID(target.id), Priority: priority, PreEstablished: idle}
 	if target.chat {
 		call.Type = mime.Chat
 	}
