@@ -127,6 +127,8 @@ type call struct {
 	Priority mcptt.Priority `json:"priority,omitempty"`
 	// Asked is our request for a priority, or for its end, until it has its answer.
 	Asked change `json:"asked,omitzero"`
+	// Next is a raise that waits for the answer to the re-INVITE before it.
+	Next nextRaise `json:"next,omitzero"`
 
 	KeyID mcptt.KeyID `json:"key_id,omitempty"`
 	// KeyDigest identifies the I_MESSAGE that carried the key.

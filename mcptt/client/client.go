@@ -60,6 +60,7 @@ func (c Client) Step(ctx context.Context, env *Env, ev mcptt.Event) (mcptt.Decis
 		r.wakeHeld()
 	}
 	if err == nil {
+		r.raiseWaiting()
 		err = r.settleSession()
 	}
 	if err != nil {

@@ -116,6 +116,18 @@ func (r *run) settleAlert(c *call, stands bool) {
 	}
 }
 
+// alertStated takes what the server says of the user's own alert after its 200. In a private call it may
+// withdraw one that it has granted, because the other user was not shown it.
+func (r *run) alertStated(c *call, alert mime.Flag) {
+	if alert == mime.Absent {
+		return
+	}
+	r.settleAlert(c, alert.IsTrue())
+	if alert == mime.False && c.isPrivate() && r.fireAlert(c, overridden) {
+		r.tell(c, mcptt.Notice{Kind: mcptt.NoticeAlert})
+	}
+}
+
 // settleMES clears the user's emergency state once no emergency call or alert of theirs is left.
 func (r *run) settleMES() {
 	for _, s := range r.s.Private {

@@ -85,7 +85,7 @@ func (r *run) holdIfEarly(c *call, resp *mcptt.Response) (held bool, err error) 
 	h, urgent := &c.Hold, c.Priority != mcptt.Normal || c.Asked.MidCall
 	h.Status, h.Warning = resp.Status, resp.Header.Warning()
 	forOthers := urgent && c.Phase == Calling && (h.Early || !h.Until.IsZero()) && nobodyThere(resp)
-	if c.PreEstablished || r.s.LogOn == nil || !forOthers && !r.mayPass(c, resp, urgent) {
+	if r.s.LogOn == nil || !forOthers && !r.mayPass(c, resp, urgent) {
 		return false, nil
 	}
 	now, err := r.Now()
@@ -102,6 +102,10 @@ func (r *run) holdIfEarly(c *call, resp *mcptt.Response) (held bool, err error) 
 		r.tell(c, mcptt.Notice{Kind: mcptt.NoticeProgress, Reason: "the request waits for the log-on or the affiliation"})
 	}
 	r.At(clauseLogOn, "held")
+	if c.Phase == Calling { // the session may have gone with the log-on, so the next attempt is on demand
+		r.stopCallTimer(c)
+		c.PreEstablished = false
+	}
 	if h.Waiting, h.Timed = true, forOthers; c.Asked.MidCall {
 		h.Raise = c.Asked
 	}
@@ -176,6 +180,9 @@ func (r *run) clearEmergency() {
 		if c.Hold.Raise.Priority == mcptt.Emergency {
 			r.stopHolding(c)
 		}
+		if c.Next.Priority == mcptt.Emergency {
+			c.Next = nextRaise{}
+		}
 	}
 }
 
@@ -185,15 +192,18 @@ func (c *call) stuck(resp *mcptt.Response) bool {
 	return resp.Status == mcptt.StatusRequestPending && !c.PreEstablished && (c.Hold.Early || !c.Hold.Until.IsZero())
 }
 
+// wantedRaise is the latest change that the user has asked for and has no answer to.
+func (c *call) wantedRaise() change { return cmp.Or(c.Next.change, c.Hold.Raise, c.Asked) }
+
 // raising reports whether a user who has logged on waits for a call's priority to be raised.
 func (r *run) raising(c *call) bool {
-	raise := cmp.Or(c.Hold.Raise, c.Asked)
+	raise := c.wantedRaise()
 	return raise.MidCall && !raise.Cancel && r.s.LogOn != nil
 }
 
 // raiseAnew ends a call whose dialog is lost while it is being raised. A new call carries that request.
 func (r *run) raiseAnew(c *call, n mcptt.Notice) error {
-	raise := cmp.Or(c.Hold.Raise, c.Asked)
+	raise := c.wantedRaise()
 	if err := r.end(c, n); err != nil {
 		return err
 	}

@@ -44,6 +44,9 @@ func (r *run) raise(c *call, cmd Raise) error {
 	if cmd.Priority == mcptt.Normal || higher(c.Priority, cmd.Priority) != cmd.Priority {
 		return impossible("%q does not raise the priority of call %d", cmd.Priority, c.ID)
 	}
+	if r.dialog(c).Changing() && c.Type != mime.AmbientListening && c.wantedRaise().lacks(cmd) {
+		return r.raiseLater(c, cmd)
+	}
 	profile, err := r.mayChange(c)
 	if err != nil {
 		return err
@@ -104,6 +107,11 @@ func (r *run) reinvite(c *call, step mcptt.Step, priority mcptt.Priority, talk b
 		info.SessionType, info.ClientID = c.Type, r.env.ClientID
 		if !c.PreEstablished { // over a pre-established session, this element marks a new call
 			info.RequestURI = mcptt.URI(c.Group)
+		}
+	}
+	if c.PreEstablished { // the session may carry another call by the time that this arrives
+		if info.CallingGroup = mcptt.URI(c.Group); !c.isGroup() {
+			info.CalledParty = mcptt.URI(c.Peer)
 		}
 	}
 	c.Asked.indicate(info)
@@ -182,9 +190,7 @@ func (r *run) onInfo(c *call, info *mime.Info) {
 		r.grant(c, mime.Absent)
 	}
 	r.stated(c, info)
-	if info.Alert != mime.Absent {
-		r.settleAlert(c, info.Alert.IsTrue())
-	}
+	r.alertStated(c, info.Alert)
 }
 
 func (r *run) onChangeAnswered(c *call, resp *mcptt.Response) error {

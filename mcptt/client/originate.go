@@ -49,9 +49,9 @@ type origination struct {
 }
 
 // placeNew places the call that a command describes.
-// A session is in doubt while its log-on is being restored, so the call then goes on demand.
+// While the log-on or the affiliation is on its way it goes on demand, where a refusal can be held.
 func (r *run) placeNew(c *call) error {
-	c.PreEstablished = c.PreEstablished && r.s.phase() != Reconnecting
+	c.PreEstablished = c.PreEstablished && r.ready(c)
 	return r.place(c, mcptt.Notice{Kind: mcptt.NoticeCalling}, 0)
 }
 

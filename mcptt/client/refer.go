@@ -57,8 +57,8 @@ func (r *run) onCallConfirmed(c *call, req *mcptt.Request) error {
 	if !c.Asked.MidCall {
 		r.grant(c, mime.FlagOf(info.Alert != mime.False)) // 2
 	}
-	if info.Alert != mime.Absent && c.isPrivate() { // an alert that was asked for in mid-call
-		r.settleAlert(c, info.Alert.IsTrue())
+	if c.isPrivate() { // an alert that was asked for in mid-call
+		r.alertStated(c, info.Alert)
 	}
 	if err := r.takeFloorControl(c, req.Body.SDP); err != nil {
 		return err

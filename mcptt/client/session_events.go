@@ -37,6 +37,12 @@ func (r *run) onSession(ev mcptt.Event) error {
 		n.Reason = outcome.Reason
 		return r.endSession(n)
 	case engine.Ended:
+		if c != nil && r.raising(c) && (outcome.Parting == engine.Lost || outcome.Parting == engine.Doubted) {
+			if err := r.raiseAnew(c, endedBy(outcome)); err != nil {
+				return err
+			}
+			return r.renewSession()
+		}
 		if outcome.Parting == engine.Doubted {
 			return r.renewSession()
 		}

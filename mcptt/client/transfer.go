@@ -31,6 +31,7 @@ var takeTransferSteps = engine.Steps[*redirected]{
 	{Step: "target", Do: (*redirected).notToSelf},
 	{Step: "policy", Do: (*redirected).followsRedirections},
 	{Step: "expected", Do: (*redirected).findCallToTransfer},
+	{Step: "emergency", Do: (*redirected).emergencyCanFollow},
 	{Step: "call", Do: (*redirected).callThirdUser},
 }
 
@@ -87,6 +88,33 @@ func (p *redirected) findCallToTransfer(mcptt.Step) error {
 	return nil
 }
 
+// ownHelp returns the emergency and the alert that the user has in a private call, or waits for.
+func (r *run) ownHelp(c *call) (priority mcptt.Priority, alert bool) {
+	s, wanted := r.s.Private[c.Peer.Key()], c.wantedRaise()
+	switch {
+	case wanted.Cancel:
+		return mcptt.Normal, false
+	case wanted.Priority == mcptt.Normal && (c.Priority == mcptt.Normal || s.MEPC == MEPCCapable):
+		return mcptt.Normal, false
+	}
+	return mcptt.Emergency, wanted.Alert || s.MPEA == MPEAInitiated
+}
+
+// emergencyCanFollow refuses a transfer that would turn the user's emergency into an ordinary call.
+func (p *redirected) emergencyCanFollow(step mcptt.Step) error {
+	if priority, _ := p.ownHelp(p.old); priority == mcptt.Normal {
+		return nil
+	}
+	profile, err := p.profile()
+	if err != nil {
+		return err
+	}
+	if refusal := mayAsk(step, profile, &call{Type: mime.Private, Peer: mcptt.UserID(p.to)}, mcptt.Emergency); refusal != nil {
+		return refusal
+	}
+	return nil
+}
+
 // callThirdUser leads to 11.1.1.2.1.1 step 14A, or over the pre-established session if that is idle.
 func (p *redirected) callThirdUser(mcptt.Step) error {
 	old, by := p.old, mcptt.UserID(p.by)
@@ -94,6 +122,7 @@ func (p *redirected) callThirdUser(mcptt.Step) error {
 	c := &call{PreEstablished: !listen, Privileged: old.Privileged, Plan: plan{
 		Targets: []mcptt.URI{p.to}, Listen: listen, Transfer: &transfer{By: by, Call: old.ID},
 	}}
+	c.Plan.Priority, c.Plan.Alert = p.ownHelp(old)
 	if isIdentity(old.Alias) {
 		c.Alias = old.Alias
 	}
@@ -110,6 +139,9 @@ func (r *run) completeTransfer(c *call) error {
 		return err
 	}
 	if old := r.s.call(t.Call); old != nil {
+		if c.Plan.Alert { // it has moved to the new call, where the user can cancel it
+			r.fireAlert(old, overridden)
+		}
 		return r.leave(old, mcptt.Notice{Reason: "the call was transferred"})
 	}
 	return nil

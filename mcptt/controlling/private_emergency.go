@@ -24,6 +24,8 @@ type privateAlert struct {
 	Alert bool `json:"alert,omitempty"`
 	// Raised says that the call's emergency is this user's own.
 	Raised bool `json:"raised,omitempty"`
+	// Unshown says that the alert was raised in mid-call, and the other user has yet to accept the news.
+	Unshown bool `json:"unshown,omitempty"`
 	// InfoPending says that the user's wish about an alert was not granted, so an INFO follows their ACK.
 	InfoPending bool `json:"info_owed,omitempty"`
 }
@@ -94,6 +96,19 @@ func (e *privateEmergency) sendPendingInfo(r *engine.Run, leg *engine.Leg) {
 		user.InfoPending = false
 		leg.Request(r, engine.InfoRequest(e.stated(leg.ID)))
 	}
+}
+
+// withdrawUnshownAlert ends an alert whose news will not reach the other user, and tells its sender on leg.
+func (e *privateEmergency) withdrawUnshownAlert(r *engine.Run, leg *engine.Leg) {
+	user := e.of(leg.ID)
+	if !user.Unshown {
+		return
+	}
+	user.Alert, user.Unshown, user.InfoPending = false, false, true
+	if leg.Wait != engine.TimerAck { // or the INFO might overtake the 200 that grants the alert
+		e.sendPendingInfo(r, leg)
+	}
+	r.At("11.1.1.4", "unshown")
 }
 
 func unjustifiedPriority(step mcptt.Step) error {

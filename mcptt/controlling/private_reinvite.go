@@ -35,8 +35,10 @@ func (s *privateState) changeEmergency(r *engine.Run, leg, other *engine.Leg, re
 	// An alert that is raised again has a new location, and the second user's emergency is news too.
 	was, is := before.of(leg.ID), s.Emergency.of(leg.ID)
 	alertChanged := is.Alert != was.Alert || is.Alert && info.Emergency.IsTrue() && info.Alert.IsTrue() && !is.InfoPending
+	is.Unshown = is.Alert && (was.Unshown || !was.Alert)
 	if s.Emergency.Granted != before.Granted {
 		leg.CancelReinvite(r) // news that crossed this re-INVITE is out of date
+		s.Emergency.withdrawUnshownAlert(r, other)
 	} else if !alertChanged && is.Raised == was.Raised {
 		return nil
 	}
@@ -107,18 +109,23 @@ func (s *privateState) announceEmergency(r *engine.Run, leg, other *engine.Leg, 
 	return nil
 }
 
-// newsAnswered takes the answer to a re-INVITE of announceEmergency. If the user on leg was not shown
-// an emergency, the other must not go on believing that help has been called. That is our own policy.
-func (s *privateState) newsAnswered(r *engine.Run, leg, raiser *engine.Leg, outcome engine.Outcome) error {
-	if !s.Emergency.Unshown || !engine.Info(outcome.Request.Body).Emergency.IsTrue() || leg.Changing() ||
-		!leg.User.Equal(s.Emergency.Cached.Callee) || outcome.Response.Status == mcptt.StatusRequestTerminated {
+// newsAnswered takes the answer to a re-INVITE of announceEmergency. If the user on leg was not shown an
+// emergency or alert, the other must not go on believing that help has been called. That is our own policy.
+func (s *privateState) newsAnswered(r *engine.Run, leg, raiser *engine.Leg, outcome engine.Outcome) (err error) {
+	if leg.Changing() || outcome.Response.Status == mcptt.StatusRequestTerminated { // later news speaks for this
 		return nil
 	}
-	if s.Emergency.Unshown = false; outcome.Response.Status.Success() {
-		return nil
+	e, news, shown := &s.Emergency, engine.Info(outcome.Request.Body), outcome.Response.Status.Success()
+	if e.Unshown && news.Emergency.IsTrue() && leg.User.Equal(e.Cached.Callee) {
+		if e.Unshown = false; !shown {
+			r.At("11.1.1.4", "unshown")
+			s.forgetEmergency(r)
+			err = s.announceEmergency(r, leg, raiser, true, nil)
+		}
 	}
-	r.At("11.1.1.4", "unshown")
-	s.forgetEmergency(r)
-	s.Emergency.of(raiser.ID).Alert = false
-	return s.announceEmergency(r, leg, raiser, true, nil)
+	if shown && news.Alert.IsTrue() {
+		e.of(raiser.ID).Unshown = false
+	}
+	e.withdrawUnshownAlert(r, raiser)
+	return err
 }

@@ -28,13 +28,17 @@ func (s *state) changeFromClient(r *engine.Run, req *mcptt.Request) error {
 		}
 		return s.Client.AcceptReinvite(r, nil, nil)
 	}
+	if s.preEstablished() && s.Call.differsFrom(req.Body.Info) {
+		s.Client.RefuseReinvite(r, r.Reject(engine.Refuse(stepChange, mcptt.StatusForbidden, 0, "the pre-established session now carries another call")))
+		return nil
+	}
 	o := &origination{
 		Run: r, s: s, info: ownInfo(req.Body), offer: req.Body.SDP, location: req.Body.Location,
 		asked: s.Call.Type, caller: mcptt.Binding{User: s.User}, targets: []mcptt.URI{cmp.Or(s.Call.Called, mcptt.URI(s.Call.Caller))},
 	}
 	o.info.SessionType, o.info.RequestURI, o.info.ClientID = s.Call.Type, mcptt.URI(s.Call.Group), s.Call.ClientID
 	o.dropUnchecked()
-	o.info.Transfer, o.info.Forwarding, o.info.AmbientType = mime.Absent, mime.Absent, ""
+	o.info.Transfer, o.info.Forwarding, o.info.AmbientType, o.info.CalledParty = mime.Absent, mime.Absent, "", ""
 	if engine.PriorityOf(o.info) == mcptt.Normal {
 		o.offer = o.offer.WithoutImplicitRequest() // only an upgrade asks for the floor (6.4)
 	}
@@ -47,6 +51,16 @@ func (s *state) changeFromClient(r *engine.Run, req *mcptt.Request) error {
 	}
 	s.passChange(r, &s.Client, &s.Network, req, mime.Body{Info: o.info, Location: o.location})
 	return nil
+}
+
+// differsFrom reports whether a client's re-INVITE names another call. One dialog serves all the calls of a
+// pre-established session, and the client may not have heard yet that the one it means is over.
+func (c *callDetails) differsFrom(info *mime.Info) bool {
+	if info.CallingGroup != "" {
+		return !info.CallingGroup.Equal(mcptt.URI(c.Group))
+	}
+	peerKnown := c.Terminating || c.Type != mime.FirstToAnswer || c.Answerer != ""
+	return info.CalledParty != "" && (c.Type == mime.AmbientListening || peerKnown && !info.CalledParty.Equal(mcptt.URI(c.peer())))
 }
 
 var changeSteps = engine.Steps[*origination]{
@@ -125,7 +139,7 @@ const maxHeldInfos = 8
 func (s *state) infoFromNetwork(r *engine.Run, req *mcptt.Request) error {
 	switch info := engine.PassedOn(req.Body.Info); {
 	case info == nil:
-	case s.Call.AskedEmergency:
+	case s.Call.AskedEmergency && s.Network.Offered == nil: // or it would restate a priority that is being changed
 		r.At(s.Call.Clause, "INFO/3")
 		s.Call.AskedEmergency = !isGroup(s.Call.Type) // a group's later INFOs are about other things
 		return s.notifyClient(r, info.Alert)

@@ -127,7 +127,9 @@ func (o *origination) mayForceManual(step mcptt.Step) error {
 func (o *origination) forwardReferral(step mcptt.Step) error {
 	s := o.s
 	refer := o.openRefer()
-	if !o.info.CallToAlias.IsTrue() {
+	if o.asked == mime.AmbientListening {
+		refer.accept(o.Run, mayReleaseAmbient)
+	} else if !o.info.CallToAlias.IsTrue() {
 		refer.accept(o.Run)
 	}
 	s.drain(s.Network)
@@ -165,12 +167,12 @@ func (o *origination) openRefer() heldRefer {
 
 // accept sends the 200, if it is still owed. A subscription that the client did not decline
 // ends with its first NOTIFY, since the media plane reports the outcome.
-func (h *heldRefer) accept(r *engine.Run) {
+func (h *heldRefer) accept(r *engine.Run, extra ...mcptt.Field) {
 	if h.Leg == mcptt.NewLeg {
 		return
 	}
 	contact := mcptt.Field{Name: "Contact", Value: h.Contact}
-	ok := &mcptt.Response{Status: mcptt.StatusOK, Header: mcptt.Header{contact}}
+	ok := &mcptt.Response{Status: mcptt.StatusOK, Header: append(mcptt.Header{contact}, extra...)}
 	if h.Subscriber == "" {
 		ok.Header = append(ok.Header, mcptt.Field{Name: "Refer-Sub", Value: "false"})
 	}

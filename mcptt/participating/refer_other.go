@@ -46,6 +46,9 @@ var referAmbientSteps = engine.Steps[*origination]{
 	{Step: "forward", Do: (*origination).forwardReferral},
 }
 
+// mayReleaseAmbient lets the client end the ambient listening call that it has placed (11.1.6.2.2.3).
+var mayReleaseAmbient = mcptt.Field{Name: "Feature-Caps", Value: "*;+g.3gpp.mcptt.ambient-listening-call-release"}
+
 func (o *origination) refersToOne(step mcptt.Step) error {
 	if err := o.refersToList(step); err != nil {
 		return err

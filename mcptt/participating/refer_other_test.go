@@ -75,5 +75,6 @@ func TestClause_11_1_6_3_1_4_OrderOfChecks(t *testing.T) {
 		mend{"list", func() { w.alice.Profile.PrivateCallList = nil }},
 		mend{"media", func() { req.Body.SDP = speech }})...)
 	w.decided("11.1.6.3.1.4", "forward")
+	require.Equal(t, "*;+g.3gpp.mcptt.ambient-listening-call-release", w.response(w.Last.Leg, mcptt.MethodRefer, 200).Header.Get("Feature-Caps"))
 	require.Equal(t, mime.ReceiveOnly, w.forwardedAsChecked(req).Body.SDP.Direction())
 }
