@@ -40,6 +40,8 @@ type dialog struct {
 	AwaitedAck uint64 `json:"awaited_ack,omitempty"`
 	// RSeq is that of the last reliable provisional response (RFC 3262).
 	RSeq uint32 `json:"rseq,omitempty"`
+	// EarlyTarget is where that one's PRACK went.
+	EarlyTarget mcptt.URI `json:"early_target,omitempty"`
 	// Media says that the media plane has been asked to reserve for this leg.
 	Media bool `json:"media,omitempty"`
 }
@@ -78,7 +80,7 @@ func (d *dialog) reachableFrom(side Side) bool { return d.Side == Users || side 
 // join takes the peer's half of the dialog from a response.
 func (d *dialog) join(resp *mcptt.Response, e envelope) {
 	if d.RemoteTag != e.toTag {
-		d.RSeq = 0
+		d.RSeq, d.EarlyTarget = 0, ""
 	}
 	d.Remote, d.RemoteTag = e.to, e.toTag
 	d.Routes = slices.Collect(resp.Header.Values("Record-Route"))
@@ -111,7 +113,7 @@ func (d *dialog) request(req *mcptt.Request) *mcptt.Request {
 	}
 	out.Header = append(appendEnvelope(out.Header, d.Local, to, d.CallID, seq, req.Method), req.Header...)
 	if req.Method == mcptt.MethodInvite {
-		d.InviteSeq, d.RSeq = seq, 0
+		d.InviteSeq, d.RSeq, d.EarlyTarget = seq, 0, ""
 		out.Header = append(out.Header, mcptt.Field{Name: "Supported", Value: "100rel"})
 	}
 	return &out
@@ -142,14 +144,16 @@ func (d *dialog) stopAwaiting(method mcptt.Method) {
 // prack acknowledges a reliable provisional response. fresh is false for one that we have had.
 func (d *dialog) prack(resp *mcptt.Response, e envelope) (prack *mcptt.Request, fresh bool) {
 	rseq, ok := sipsyntax.Seconds(resp.Header.Get("RSeq"))
-	target, _ := resp.Header.Contact()
-	if !ok || target == "" || !resp.Header.Has("Require", "100rel") {
+	if !ok || !resp.Header.Has("Require", "100rel") {
 		return nil, true
 	}
 	if d.RSeq != 0 && rseq != d.RSeq+1 {
 		return nil, false
 	}
-	d.RSeq = rseq
+	contact, _ := resp.Header.Contact() // only the response that opens a dialog must have one
+	remote, _ := sipsyntax.Address(d.Remote)
+	target := cmp.Or(contact, d.EarlyTarget, d.AckTarget, mcptt.URI(remote))
+	d.RSeq, d.EarlyTarget = rseq, target
 	rack := strconv.FormatUint(uint64(rseq), 10) + " " + strconv.FormatUint(uint64(e.seq), 10) + " INVITE"
 	return d.request(&mcptt.Request{Method: mcptt.MethodPrack, URI: target, Header: mcptt.Header{{Name: "RAck", Value: rack}}}), true
 }

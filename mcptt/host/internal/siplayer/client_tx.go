@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/internal/engine"
 )
 
 // clientTx is a request that we sent (RFC 3261 section 17.1).
@@ -20,6 +21,8 @@ type clientTx struct {
 	cancel     *mcptt.Request
 	// ack acknowledged the refusal of an INVITE.
 	ack []byte
+	// left says that its address has been given up.
+	left bool
 }
 
 func (l *Layer) newClientTx(x *exchange, key txKey, out *outgoing, hear func(*mcptt.Response)) *clientTx {
@@ -38,8 +41,8 @@ func (tx *clientTx) try(x *exchange, a attempt) {
 	if tx.isInvite() {
 		patience, longest = timers.B, timers.B
 	}
-	if tx.isInvite() && (a.secondTry || tx.out.hasOtherAddress()) {
-		// A live server answers an INVITE at once, and a caller does not wait out timer B.
+	if other := tx.out.hasOtherAddress(); tx.isInvite() && (a.secondTry || other) || other && engine.Urgent(a.sent) {
+		// A live server answers an INVITE at once, and neither a caller nor an alert waits out timer B or F.
 		tx.expireIn(x, patience/4, tx.unreachable)
 	} else {
 		tx.expireIn(x, patience, tx.timeOut)
@@ -65,46 +68,26 @@ func (tx *clientTx) end(x *exchange) {
 	}
 }
 
-func (tx *clientTx) timeOut(x *exchange) {
-	tx.out.leaveAddress()
-	tx.fail(x, mcptt.StatusRequestTimeout)
-}
-
-func (tx *clientTx) unreachable(x *exchange) {
-	tx.out.leaveAddress()
-	tx.fail(x, mcptt.StatusServiceUnavailable)
-}
-
-// fail tries the next way, unless this one has answered or the request is no longer wanted.
-func (tx *clientTx) fail(x *exchange, status mcptt.Status) {
-	if !tx.settled && !tx.proceeding && tx.out.tooLarge == "" {
-		tx.path.Gate.suspect(tx.path.Hop.Addr)
-	}
-	switch {
-	case tx.settled:
-	case len(tx.out.ways) > 0 && !tx.proceeding && tx.cancel == nil:
-		tx.try(x, tx.out.next())
-	default:
-		tx.end(x)
-		tx.hear(noResponse(tx.sent, status))
-	}
-}
-
 // sendCancel sends the CANCEL that waits, if the INVITE is proceeding (RFC 3261 section 9.1).
 func (tx *clientTx) sendCancel(x *exchange) {
-	key := tx.key.of(mcptt.MethodCancel)
-	if tx.cancel == nil || !tx.proceeding || tx.settled || x.client(key) != nil {
+	if tx.cancel == nil || !tx.proceeding || tx.settled {
 		return
 	}
-	cancel := follower(tx.sent, mcptt.MethodCancel, key.seq)
+	cancel := follower(tx.sent, mcptt.MethodCancel, tx.key.seq)
 	for _, f := range tx.cancel.Header {
 		if cancel.Header.Get(f.Name) == "" || f.Is("Reason") {
 			cancel.Header = append(cancel.Header, f)
 		}
 	}
 	cancel.Body, tx.cancel, tx.out.ways, tx.out.tooLarge = tx.cancel.Body, nil, nil, ""
-	tx.layer.newClientTx(x, key, new(outgoing), tx.hear).try(x, attempt{path: tx.path, branch: key.branch, sent: cancel, wire: encode(cancel)})
+	tx.startCancel(x, cancel)
 	tx.expireIn(x, tx.timers().B, tx.timeOut)
+}
+
+func (tx *clientTx) startCancel(x *exchange, cancel *mcptt.Request) {
+	if key := tx.key.of(mcptt.MethodCancel); x.client(key) == nil {
+		tx.layer.newClientTx(x, key, new(outgoing), tx.hear).try(x, attempt{path: tx.path, branch: key.branch, sent: cancel, wire: encode(cancel)})
+	}
 }
 
 // follower makes a request, such as a CANCEL, that has an INVITE's target, branch and route.
@@ -133,10 +116,19 @@ func (l *Layer) takeResponse(x *exchange, resp *mcptt.Response, key txKey) {
 	case tx == nil:
 		l.Deliver(resp, key.gate.Side)
 		return
+	case tx.left:
+		tx.takeLate(x, resp)
+		return
 	case tx.settled && resp.Status >= mcptt.StatusMultipleChoices:
 		tx.path.send(tx.ack, nil)
 		return
 	case tx.settled:
+	case tx.passesOver(resp):
+		tx.out.leaveAddress()
+		tx.leave(x)
+		tx.takeLate(x, resp)
+		tx.goOn(x)
+		return
 	case resp.Status.Provisional():
 		tx.proceed(x)
 	case tx.isInvite() && !resp.Status.Success():
@@ -144,12 +136,11 @@ func (l *Layer) takeResponse(x *exchange, resp *mcptt.Response, key txKey) {
 	default:
 		tx.end(x)
 	}
-	if resp.Status == mcptt.StatusServiceUnavailable && !tx.out.inDialog && tx.cancel == nil && tx.out.hasOtherAddress() {
-		tx.out.leaveAddress() // RFC 3263 section 4.3
-		l.newClientTx(x, tx.key, tx.out, tx.hear).try(x, tx.out.next())
-		return
-	}
-	if source, noted := l.source(tx.path); noted && OpensDialog(key.method, tx.out.inDialog) {
+	tx.pass(resp)
+}
+
+func (tx *clientTx) pass(resp *mcptt.Response) {
+	if source, noted := tx.layer.source(tx.path); noted && OpensDialog(tx.key.method, tx.out.inDialog) {
 		resp.Header = append(resp.Header, source)
 	}
 	tx.hear(resp)
@@ -163,7 +154,12 @@ func (tx *clientTx) proceed(x *exchange) {
 		tx.resend.stop()
 		tx.expireIn(x, tx.layer.patience, tx.timeOut)
 		tx.sendCancel(x)
-	} else if tx.path.losesMessages() {
+		return
+	}
+	if tx.out.hasOtherAddress() { // it may have been given less time
+		tx.expireIn(x, tx.timers().F, tx.timeOut)
+	}
+	if tx.path.losesMessages() {
 		tx.repeat(x, tx.wire, tx.timers().T2, tx.timers().T2)
 	}
 }

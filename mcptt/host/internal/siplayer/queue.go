@@ -62,11 +62,16 @@ func (q *queues) post(callID string, run func(*exchange)) {
 	q.add(callID, job{run, 1})
 }
 
-// offer queues the job for a message of this size, unless the work has reached room.
+// offer queues the job for a message of this size, unless the work has reached room. A Call-ID that is
+// in hand has all the room: its request may be a repeat, and to refuse that would fail a call that goes on.
 func (q *queues) offer(callID string, size, room int, run func(*exchange)) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if x := q.exchanges[callID]; q.units >= room || x != nil && len(x.jobs) >= maxPerCallID {
+	x := q.exchanges[callID]
+	if x != nil {
+		room = roomForAll
+	}
+	if q.units >= room || x != nil && len(x.jobs) >= maxPerCallID {
 		return false
 	}
 	q.add(callID, job{run, 1 + size/bytesPerUnit})

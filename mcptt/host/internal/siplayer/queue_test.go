@@ -40,6 +40,7 @@ func TestWorkFromTheWireIsBounded(t *testing.T) {
 	assert.InDelta(t, maxPerCallID, taken, 1, "one may be running")
 	assert.True(t, q.offer("b", roomForNew*bytesPerUnit, roomForNew, wait))
 	assert.False(t, q.offer("c", 1, roomForNew, wait))
+	assert.True(t, q.offer("b", 1, roomForNew, wait), "it may be a repeat")
 	assert.True(t, q.offer("c", 1, roomForAll, wait))
 	close(release)
 	q.close()

@@ -173,6 +173,7 @@ func Answer(req *mcptt.Request, status mcptt.Status) *mcptt.Response {
 		switch {
 		case f.Is("To") && status != mcptt.StatusTrying && sipsyntax.Tag(f.Value) == "":
 			f.Value += ";tag=" + rand.Text()
+		case f.Is("Timestamp") && status == mcptt.StatusTrying: // RFC 3261 section 8.2.6.1
 		case !f.Is("Via") && !f.Is("From") && !f.Is("To") && !f.Is("Call-ID") && !f.Is("CSeq"):
 			continue
 		}

@@ -28,11 +28,15 @@ func (l *Layer) Request(ctx context.Context, req *mcptt.Request, to node.Side) (
 	if err != nil {
 		return nil, err
 	}
-	final := make(chan *mcptt.Response, 1) // a transaction that is no INVITE's ends with its first
+	final := make(chan *mcptt.Response, 1)
 	l.queues.post(own.Header.Get("Call-ID"), func(x *exchange) {
 		l.sendRequest(x, own, to, func(resp *mcptt.Response) {
-			if !resp.Status.Provisional() {
-				final <- resp
+			if resp.Status.Provisional() {
+				return
+			}
+			select {
+			case final <- resp:
+			default: // an address that was left has answered too
 			}
 		})
 	})

@@ -58,6 +58,8 @@ func (l *Layer) takeRequest(x *exchange, req *mcptt.Request, key txKey, back Pat
 		l.takeCancel(x, tx)
 	case req.Method == mcptt.MethodPrack:
 		l.takePrack(x, tx)
+	case tx.isMerged(x):
+		tx.respond(x, l.refusal(req, mcptt.StatusLoopDetected, "this INVITE has come by another path too"))
 	case l.draining.Load() && isFirst(req):
 		l.shed.Add(1)
 		tx.respond(x, l.refusal(req, mcptt.StatusServiceUnavailable, "the server is shutting down"))
@@ -97,6 +99,15 @@ func (tx *serverTx) end(x *exchange) {
 // accepted reports whether this is an INVITE that has had its 2xx.
 func (tx *serverTx) accepted() bool { return tx.key.method == mcptt.MethodInvite && tx.final.Success() }
 
+// isMerged reports whether a first INVITE has been accepted under another branch (RFC 3261 section 8.2.2.2).
+// The node knows one only until it is answered.
+func (tx *serverTx) isMerged(x *exchange) bool {
+	return !tx.inDialog && slices.ContainsFunc(x.servers, func(other *serverTx) bool {
+		return other.accepted() && other.key.method == tx.key.method && other.key.gate == tx.key.gate &&
+			other.key.fromTag == tx.key.fromTag && other.key.seq == tx.key.seq
+	})
+}
+
 // takeCancel leaves the 200 and the 487 to the node, whose call must end too. The INVITE has
 // reached it already, since both have one Call-ID.
 func (l *Layer) takeCancel(x *exchange, tx *serverTx) {
@@ -117,11 +128,13 @@ func (l *Layer) takeAck(x *exchange, ack *mcptt.Request, key txKey) {
 		tx.confirm(x)
 		return
 	}
-	// The ACK of a 2xx has a branch of its own.
+	// The ACK of a 2xx has a branch of its own, and some peers give that of a refusal one too.
 	tx := find(x.servers, func(tx *serverTx) bool {
-		return tx.accepted() && tx.key.seq == key.seq && tx.inDialogOf(ack, key)
+		return tx.key.method == mcptt.MethodInvite && tx.final != 0 && tx.key.seq == key.seq && tx.inDialogOf(ack, key)
 	})
-	if tx != nil {
+	if tx != nil && !tx.accepted() {
+		tx.confirm(x)
+	} else if tx != nil {
 		tx.settle()
 		if tx.resend.stop(); !tx.path.losesMessages() && tx.reliable.unacknowledged == 0 {
 			tx.end(x)
