@@ -142,7 +142,10 @@ func TestClause_7_3_3_Token_NoVerifier(t *testing.T) {
 func TestClause_7_3_2_Expiry_NoLaterThanTheToken(t *testing.T) {
 	w := newWorld(t)
 	w.tokenLife = 10 * time.Minute
-	assert.Equal(t, "600", w.send(radio1.register(ann), "200 7.3.2 bind").Get("Expires"))
+	assert.Equal(t, "7200", w.send(with(radio1.register(ann), "Expires", "7200"), "200 7.3.2 bind").Get("Expires"))
+	assert.Equal(t, "600", w.send(radio1.settings("", mime.AnswerAuto), "200 7.3.4 settings").Get("Expires"))
+	w.now = w.in(10 * time.Minute)
+	w.holds()
 }
 
 func TestClause_7_3_3_EntityTag(t *testing.T) {

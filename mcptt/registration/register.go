@@ -28,7 +28,6 @@ var registerSteps = engine.Steps[*authorisation]{
 	{Step: "bind", Do: (*authorisation).bind},
 	{Step: "implicit", Do: (*authorisation).affiliateImplicitly},
 	{Step: "settings", Do: (*authorisation).carrySettings},
-	{Step: "expires", Do: (*authorisation).limitToBinding},
 	{Step: "bind", Do: (*authorisation).acceptRegister},
 }
 
@@ -101,6 +100,8 @@ func (a *authorisation) acceptIfNoToken(step mcptt.Step) error {
 	return nil
 }
 
+// acceptRegister repeats the core's expiry, though the token may end the binding sooner (TS 24.229
+// clause 5.7.1.1). The client learns that from the answer to its PUBLISH.
 func (a *authorisation) acceptRegister(step mcptt.Step) error {
 	a.accept(step)
 	return nil
