@@ -57,6 +57,9 @@ func entries[ID ~string](r *reader, space string, lists elements) (ids []ID) {
 			r.failf(list, "holds text in place of entries")
 		}
 		for _, e := range list.Children {
+			if !e.In(space) && holdsEntry(e) {
+				blank = list
+			}
 			if !e.In(space) || e.Local == anyExt || strings.EqualFold(e.Local, "PrivateCallProSeUser") {
 				continue
 			}
@@ -68,8 +71,14 @@ func entries[ID ~string](r *reader, space string, lists elements) (ids []ID) {
 		}
 	}
 	if len(ids) == 0 && blank != nil {
-		r.note(Interpreted, blank, "has only empty entries, so it allows nobody", "fill one in, or remove them all")
+		r.note(Interpreted, blank, "has only empty or ignored entries, so it allows nobody", "fill one in, or remove them all")
 		return []ID{nobody}
 	}
 	return ids
+}
+
+// holdsEntry reports whether an element has the name of an entry, in any namespace, or has such a one inside.
+func holdsEntry(e *xmlscan.Element) bool {
+	named := func(local string) bool { return strings.EqualFold(e.Local, local) }
+	return named("entry") || named("uri-entry") || named("PrivateCallURI") || slices.ContainsFunc(e.Children, holdsEntry)
 }

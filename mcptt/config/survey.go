@@ -38,6 +38,7 @@ func (r *reader) survey(root *xmlscan.Element, v *vocabulary) {
 
 func (s *survey) children(parent *xmlscan.Element, t *term) {
 	s.attributes(parent)
+	s.strayValues(parent, t)
 	for _, e := range parent.Children {
 		if t.strict || !strings.EqualFold(e.Local, anyExt) || !isStandard(e.Name) {
 			s.child(e, parent, t, false)
@@ -62,6 +63,22 @@ func (s *survey) attributes(e *xmlscan.Element) {
 				e.Attrs[i].Name = xmlscan.Name{Local: local}
 			}
 		}
+	}
+}
+
+// strayValues reports text and attributes that stand where no reader takes them.
+func (s *survey) strayValues(e *xmlscan.Element, t *term) {
+	if !slices.ContainsFunc(t.inside, func(inner *term) bool { return !inner.skipped }) {
+		return
+	}
+	if text := e.Value(); text != "" && !t.entry {
+		s.note(Ignored, e, fmt.Sprintf("holds text, %.80q, which is ignored", text), "put it into the child element that it is meant for")
+	}
+	if t.entry && e.Attr("uri") != "" {
+		s.note(Ignored, e, "has an attribute uri, which is ignored", "write the URI in a <uri-entry> inside it")
+	}
+	if !t.entry && e.Attr("entry-info") != "" {
+		s.note(Ignored, e, "has an attribute entry-info, which is ignored", "move it to the <entry> inside it")
 	}
 }
 

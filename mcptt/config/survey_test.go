@@ -185,7 +185,7 @@ func TestInspect_PlaceholdersAloneLiftNoRestriction(t *testing.T) {
 	for _, blank := range []string{"", "sip:"} {
 		d, findings := inspected(t, cleanProfileXML, "sip:bob@x", blank)
 		assert.Equal(t, []mcptt.URI{nobody}, d.Profile.PrivateCallList)
-		assert.Contains(t, findings, "line 6: <PrivateCallList> has only empty entries")
+		assert.Contains(t, findings, "line 6: <PrivateCallList> has only empty or ignored entries")
 	}
 	_, err := ParseProfile(edit(t, cleanProfileXML, ">sip:ann@x", ">sip:"))
 	assert.ErrorContains(t, err, "has no Common/MCPTTUserID")
@@ -242,4 +242,29 @@ func TestLoad_KeepsItsFindings(t *testing.T) {
 	require.NoError(t, err)
 	require.Len(t, d.Findings(), 1)
 	assert.Equal(t, Check(folder), d.Findings())
+}
+
+func TestInspect_ReportsAValueThatStandsWhereNoneIsRead(t *testing.T) {
+	const member = "<entry><uri-entry>sip:a@g</uri-entry></entry>"
+	for want, c := range map[string]slip{
+		"line 13: <EmergencyAlert> holds text":                inProfile("<entry><uri-entry>sip:alert@g</uri-entry></entry>", "sip:alert@g"),
+		"line 22: <MCPTTGroupInfo> holds text":                inProfile(member, "sip:a@g"),
+		"line 22: <entry> has an attribute uri":               inProfile(member, `<entry uri="sip:a@g"/>`),
+		"line 13: <EmergencyAlert> has an attribute entry-in": inProfile("<EmergencyAlert>", `<EmergencyAlert entry-info="UseCurrentlySelectedGroup">`),
+		"<list> holds text":                                   inGroup("</list>", "sip:dan@x</list>"),
+		"<private-call> holds text":                           inService("<private-call>", "<private-call>PT5S"),
+	} {
+		_, findings := inspected(t, c.document, c.pairs...)
+		assert.Contains(t, findings, want)
+	}
+}
+
+func TestInspect_ListWhoseEntriesAreIgnoredStillRestricts(t *testing.T) {
+	d, findings := inspected(t, cleanProfileXML, "PrivateCallURI>", "v:PrivateCallURI>")
+	assert.Equal(t, []mcptt.URI{nobody}, d.Profile.PrivateCallList)
+	assert.Equal(t, []mcptt.UserID{nobody}, d.Profile.IncomingPrivateCallList)
+	assert.Contains(t, findings, "allows nobody")
+
+	d, _ = inspected(t, cleanProfileXML, "PrivateCallURI>", "v:note>", "<uri-entry>sip:bob@x</uri-entry>", "")
+	assert.Empty(t, d.Profile.PrivateCallList)
 }

@@ -24,6 +24,8 @@ type term struct {
 	section, portable bool
 	// strict elements are those of a rule, whose reader reports a child that it does not understand.
 	strict bool
+	// An entry may have its URI as its text, in place of children.
+	entry bool
 }
 
 // namespace makes the terms in it.

@@ -58,8 +58,10 @@ func profileRightTerms() (rights []*term) {
 // entryTerm holds a URI: bare, in uri-entry, or in either form under a further entry.
 func entryTerm(ns namespace, local string) *term {
 	parts := slices.Concat(ns.values("uri-entry"), ns.skipped("display-name"))
-	return ns.term(local, append(parts, ns.term("entry", parts...))...).
-		extended(ns.skipped("PrivateCallKMSURI", "GroupServerInfo", "RelativePresentationPriority"))
+	inner := ns.term("entry", parts...)
+	outer := ns.term(local, append(parts, inner)...)
+	inner.entry, outer.entry = true, true
+	return outer.extended(ns.skipped("PrivateCallKMSURI", "GroupServerInfo", "RelativePresentationPriority"))
 }
 
 // listTerm is what entries reads.
