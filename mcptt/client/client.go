@@ -335,7 +335,7 @@ func (r *run) profile() (*mcptt.Profile, error) { return r.Profile(r.env.User) }
 func (r *run) need(step mcptt.Step, right mcptt.Right, reason string) error {
 	profile, err := r.profile()
 	if err == nil && !profile.Allows(right) {
-		return engine.Forbid(step, 0, right, reason)
+		return engine.Forbid(step, 0, engine.Lacks(profile, right), reason)
 	}
 	return err
 }

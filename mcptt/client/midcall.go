@@ -88,7 +88,7 @@ func (r *run) cancelPriority(c *call, cmd CancelPriority) error {
 		return err
 	}
 	if !profile.Allows(right) {
-		return engine.Forbid("cancel", 0, right, "the user may not cancel this "+string(c.Priority))
+		return engine.Forbid("cancel", 0, engine.Lacks(profile, right), "the user may not cancel this "+string(c.Priority))
 	}
 	c.Asked = change{Priority: c.Priority, Cancel: true, Alert: cmd.Alert, MidCall: true}
 	if cmd.Alert && !profile.Allows(mcptt.AllowCancelEmergencyAlert) {

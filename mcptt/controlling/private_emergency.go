@@ -55,7 +55,7 @@ func (e *privateEmergency) authorise(r *engine.Run, step mcptt.Step, leg mcptt.L
 		return err
 	}
 	if !allowed {
-		refusal := engine.RefuseEmergency(step, mcptt.Element(mcptt.AllowEmergencyPrivateCall))
+		refusal := engine.RefuseEmergency(step, engine.Lacks(profile, mcptt.AllowEmergencyPrivateCall))
 		if profile.Allows(mcptt.AllowEmergencyPrivateCall) {
 			refusal.Needs = "MCPTTPrivateRecipient"
 		}

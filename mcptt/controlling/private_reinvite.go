@@ -75,7 +75,7 @@ func (s *privateState) cancelEmergency(r *engine.Run, leg *engine.Leg, info *mim
 		return err
 	}
 	if s.Emergency.Granted && !profile.Allows(mcptt.AllowCancelPrivateEmergency) {
-		refusal := engine.Forbid(step, 0, mcptt.AllowCancelPrivateEmergency, "the user may not cancel an emergency private call")
+		refusal := engine.Forbid(step, 0, engine.Lacks(profile, mcptt.AllowCancelPrivateEmergency), "the user may not cancel an emergency private call")
 		refusal.Body.Info = s.Emergency.stated(leg.ID)
 		return refusal
 	}

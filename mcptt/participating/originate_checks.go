@@ -117,7 +117,7 @@ func (o *origination) hasOneTarget(step mcptt.Step) error {
 // needs refuses, if asked is true, a caller who lacks the right.
 func (o *origination) needs(step mcptt.Step, asked bool, right mcptt.Right, warning mcptt.Warning, reason string) error {
 	if asked && !o.profile.Allows(right) {
-		return engine.Forbid(step, warning, right, reason)
+		return engine.Forbid(step, warning, engine.Lacks(o.profile, right), reason)
 	}
 	return nil
 }

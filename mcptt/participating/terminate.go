@@ -217,7 +217,8 @@ func (t *termination) mayBeCalled(step mcptt.Step) error {
 		return err
 	}
 	if !t.redirected() && !t.profile.Allows(mcptt.AllowPrivateCallParticipation) {
-		return engine.Forbid(step, mcptt.WarnMayNotBeCalled, mcptt.AllowPrivateCallParticipation, "the called user may not take part in private calls")
+		return engine.Forbid(step, mcptt.WarnMayNotBeCalled, engine.Lacks(t.profile, mcptt.AllowPrivateCallParticipation),
+			"the called user may not take part in private calls")
 	}
 	return nil
 }

@@ -36,7 +36,7 @@ func (d *dispatching) mayAffiliateOthers(step mcptt.Step) error {
 	if err != nil || profile.Allows(mcptt.AllowAffiliateOthers) {
 		return err
 	}
-	return engine.Forbid(step, 0, mcptt.AllowAffiliateOthers, "the user may not change another user's affiliations")
+	return engine.Forbid(step, 0, engine.Lacks(profile, mcptt.AllowAffiliateOthers), "the user may not change another user's affiliations")
 }
 
 func (d *dispatching) documentIsTheTargets(step mcptt.Step) error {

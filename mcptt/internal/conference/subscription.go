@@ -112,6 +112,9 @@ func (f *Focus) maySubscribe(step mcptt.Step, s subscription) error {
 		return nil
 	}
 	m, err := f.currentMembership(s.User)
+	if err == nil && m.document == nil {
+		return engine.Refuse(step, mcptt.StatusForbidden, mcptt.WarnMayNotSubscribe, "the user is not a member of an enabled group")
+	}
 	if err == nil && !m.allows(mcptt.GroupAllowConferenceState) {
 		return engine.Forbid(step, mcptt.WarnMayNotSubscribe, mcptt.GroupAllowConferenceState, "no rule of the group lets the user see who is in the call")
 	}

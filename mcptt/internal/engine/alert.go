@@ -30,10 +30,10 @@ func ValidAlert(step mcptt.Step, info *mime.Info) error {
 	return nil
 }
 
-// Lacks returns the element that keeps a user from a right: the right, unless the profile has it
-// and is disabled.
+// Lacks returns the element that keeps a user from a right. For a disabled profile that is its Status:
+// the document may well have the right, though config reads none from it.
 func Lacks(p *mcptt.Profile, right mcptt.Right) mcptt.Element {
-	if Suspended(p) && (&mcptt.Profile{Rights: p.Rights}).Allows(right) {
+	if Suspended(p) {
 		return "Status"
 	}
 	return mcptt.Element(right)

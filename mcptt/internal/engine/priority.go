@@ -168,7 +168,7 @@ func AmbientOffer(step mcptt.Step, caller *mcptt.Profile, info *mime.Info, offer
 		info.AmbientType = mime.RemoteInitiated
 	}
 	if right := AmbientRight(info.AmbientType); !caller.Allows(right) {
-		return nil, Forbid(step, mcptt.WarnMayNotListen, right, "the caller may not make this ambient listening call")
+		return nil, Forbid(step, mcptt.WarnMayNotListen, Lacks(caller, right), "the caller may not make this ambient listening call")
 	}
 	return offer.WithDirection(AmbientDirection(info.AmbientType)), nil
 }
