@@ -98,7 +98,7 @@ func (n *Network) startServer(at *server) (started bool) {
 	if env.Tokens == nil {
 		env.Tokens = Tokens{}
 	}
-	served, err := node.New(node.Config{Env: env, Store: s.Store, Edge: s.Edge, Observe: func(r node.Result) { at.observed = append(at.observed, r) }})
+	served, err := node.New(node.Config{Env: env, Store: s.Store, Edge: s.Edge, Pass: s.Pass, Observe: func(r node.Result) { at.observed = append(at.observed, r) }})
 	if n.fail(err); err == nil {
 		at.receiver, at.node = served, served
 	}

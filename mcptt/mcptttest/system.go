@@ -24,6 +24,8 @@ type System struct {
 	// or nil. A phone with one must log on: that is how its server gets its key.
 	Edge      mcptt.Edge
 	PhoneEdge func(*User) mcptt.Edge
+	// Pass is the node.Config.Pass of the system's server on a Network.
+	Pass []string
 
 	documents *config.Deployment
 	domain    string

@@ -61,7 +61,8 @@ func (t *turn) passedToRequest(d *dialog, out *mcptt.Request) mcptt.Header {
 	in, _ := t.cause.message.(*mcptt.Request)
 	first := d.First != "" && (d.LocalSeq == 1 && out.Method != mcptt.MethodCancel || out.Method == mcptt.MethodInvite)
 	switch {
-	case first && t.cause.begins, !first && !t.cause.begins && in != nil && in.Method == out.Method:
+	case t.cause.begins && (first || out.Method == mcptt.MethodInvite), // a re-INVITE delivers a call over a session
+		!first && !t.cause.begins && in != nil && in.Method == out.Method:
 		return t.n.passed(in.Header)
 	case first && d.Trace == "":
 		return t.after.origin.Passed

@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/mcptt-go/engines/internal/sipsyntax"
 	"github.com/mcptt-go/engines/mcptt"
+	"github.com/mcptt-go/engines/mcptt/participating"
 )
 
 // TraceID follows a call through every role and server. It is the icid-value of the first request's
@@ -79,6 +81,44 @@ func (t *turn) begin(in *inbound) {
 	if t.before == nil {
 		t.after.origin = origin{t.result.Trace, t.n.passed(in.req.Header)}
 	}
+}
+
+// beginsNextCall reports whether the turn's request begins a call in a record that is older: a
+// pre-established session, or a group that has had an alert or emergency but has nobody in a call.
+func (t *turn) beginsNextCall(d *mcptt.Decision) bool {
+	req, _ := t.cause.message.(*mcptt.Request)
+	if !t.cause.begins || t.before == nil || t.n.client != nil || d.Action == mcptt.Reject {
+		return false
+	}
+	if t.isSession() {
+		return req.Method == mcptt.MethodInvite || req.Method == mcptt.MethodRefer &&
+			slices.ContainsFunc(d.Send, func(out mcptt.Outgoing) bool { return out.Request != nil && out.Request.Method == mcptt.MethodInvite })
+	}
+	if req.Method != mcptt.MethodInvite {
+		return false
+	}
+	for _, d := range t.before.dialogs.All() {
+		if d.Media {
+			return false
+		}
+	}
+	return true
+}
+
+func (t *turn) isSession() bool {
+	_, is := t.before.call.(participating.Call)
+	return is
+}
+
+// renewOrigin makes the turn's request the origin. The legs that are open keep their trace, but for
+// a session's own, which serves the new call.
+func (t *turn) renewOrigin() {
+	for leg, d := range t.before.dialogs.All() {
+		if d.Trace == "" && (leg != mcptt.FirstLeg || !t.isSession()) {
+			t.edit(leg).Trace = t.before.origin.Trace
+		}
+	}
+	t.after.origin = origin{t.result.Trace, t.n.passed(t.cause.message.(*mcptt.Request).Header)}
 }
 
 // follow gives the turn the trace of its event's leg.

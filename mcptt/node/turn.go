@@ -102,6 +102,9 @@ func (t *turn) decided(d mcptt.Decision, c mcptt.Call, err error) error {
 	if c != nil {
 		t.result.Call = cmp.Or(t.result.Call, c.ID())
 	}
+	if t.beginsNextCall(&d) {
+		t.renewOrigin()
+	}
 	if t.follow(d.Leg); t.opening != nil {
 		t.open(d.Leg)
 	}
