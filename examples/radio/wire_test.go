@@ -187,7 +187,8 @@ func TestAnAlertAndTheAllClear(t *testing.T) {
 	startServer(t, append(site, "-core", core)...)
 	a := onPatrol(t, "full", core, "-config", site[1], "-token", "sesame-full") // its own copy of the profile has to allow it too
 	a.do("alert patrol").shows(event{Event: "alert-confirmed", Group: patrol})
-	b := onPatrol(t, "auto", core).shows(event{Event: "alert", Group: patrol, Peer: full})
+	b := switchOn(t, "-json", "-user", "auto", "-server", core).shows(event{Event: "logged-on"})
+	b.do("affiliate patrol").shows(event{Event: "alert", Group: patrol, Peer: full}) // it may overtake the news of the affiliation
 	b.do("unalert patrol full").shows(event{Event: "failed", What: "right"})
 	a.do("unalert patrol").shows(event{Event: "alert-ended", Group: patrol})
 	b.shows(event{Event: "alert-cancelled", Group: patrol, Peer: full})

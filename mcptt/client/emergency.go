@@ -19,8 +19,10 @@ type change struct {
 	Alert    bool           `json:"alert,omitempty"`
 	// MidCall is false for the request that placed the call.
 	MidCall bool `json:"mid_call,omitempty"`
-	// Stood says that the alert repeats one to the group, which a refusal leaves standing.
+	// Stood says that the alert repeats one to the group or in this call, which a refusal leaves standing.
 	Stood bool `json:"stood,omitempty"`
+	// Again says the same of the user's own emergency in a private call.
+	Again bool `json:"again,omitempty"`
 }
 
 // indicate writes the change into a request's mcptt-info.
@@ -190,6 +192,9 @@ func (r *run) ask(c *call, p *mcptt.Profile, ch change) {
 		r.notify(notAuthorised(c.ID, engine.Forbid("", 0, lacks(p, c, mcptt.AllowEmergencyAlert, "PrivateEmergencyAlert"), "the user may not send this emergency alert")))
 	}
 	ch.Stood = ch.Alert && c.isGroup() && r.s.Groups[c.Group.Key()].MEA == MEAInitiated
+	if s := r.s.Private[c.Peer.Key()]; ch.MidCall && c.isPrivate() {
+		ch.Stood, ch.Again = ch.Alert && s.MPEA == MPEAInitiated, c.Priority == mcptt.Emergency && s.MEPC == MEPCGranted
+	}
 	c.Asked = ch
 	r.s.MES = r.s.MES || ch.Priority == mcptt.Emergency
 	r.fireAsked(c, requested)
@@ -264,7 +269,9 @@ func (r *run) deny(c *call) {
 		if c.Asked.Stood {
 			r.fireAlert(c, observed)
 		}
-		r.fireAsked(c, refused)
+		if r.fireAsked(c, refused); c.Asked.Again {
+			r.fire(c, mcptt.Emergency, granted)
+		}
 	}
 	c.Asked = change{}
 }

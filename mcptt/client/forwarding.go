@@ -187,6 +187,9 @@ func (h history) after(info *mime.Info) history {
 func (r *run) followForwarding(old *call, f forwarding) error {
 	c := &call{PreEstablished: old.PreEstablished, Alias: old.Alias, Privileged: old.Privileged, History: f.History, Plan: old.Plan}
 	c.Plan.Priority = higher(c.Plan.Priority, old.Priority)
+	if old.unconfirmed() && old.Priority == mcptt.Emergency && r.fireAlert(old, overridden) { // nobody has seen it yet
+		c.Plan.Alert = true
+	}
 	c.Plan.Targets, c.Plan.ToAlias, c.Plan.CalledAlias = []mcptt.URI{mcptt.URI(f.To)}, false, ""
 	return r.placeInstead(c, mcptt.Notice{Kind: mcptt.NoticeForwarded, Previous: old.ID, Peer: f.By})
 }

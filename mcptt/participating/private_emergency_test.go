@@ -101,7 +101,7 @@ func TestAForwardedEmergencyKeepsItsAlert(t *testing.T) {
 
 func TestAnAlertThatWasNotShownIsWithdrawn(t *testing.T) {
 	for _, emergency := range []bool{true, false} {
-		eachWay(t, func(w *town, ann, bob *mcptttest.Phone, refer bool) {
+		eachWay(t, func(w *town, ann, _ *mcptttest.Phone, refer bool) {
 			leg := ann.Do(client.PrivateCall{To: w.bob.ID, Emergency: emergency, PreEstablished: refer})
 			w.Intercept = func(h *mcptttest.Hop) mcptttest.Fate {
 				if h.From == "terminating" && h.Answers(mcptt.MethodInvite, 200) {
@@ -283,4 +283,61 @@ func TestCongestionStopsNoFormOfAPrivateEmergency(t *testing.T) {
 	ann.Do(withAlert(ann.Call().Leg))
 	require.Contains(t, peersWithAlert(w.Phone(w.carl)), w.ann.ID)
 	w.closes()
+}
+
+func TestARefusedRepeatLeavesTheAlertStanding(t *testing.T) {
+	eachWay(t, func(w *town, ann, _ *mcptttest.Phone, refer bool) {
+		leg := ann.Do(client.PrivateCall{To: w.bob.ID, Emergency: true, Alert: true, PreEstablished: refer})
+		w.Intercept = func(h *mcptttest.Hop) mcptttest.Fate {
+			if h.From == "controlling" && h.Answers(mcptt.MethodInvite, 200) {
+				h.Message.(*mcptt.Response).Status = 500
+			}
+			return mcptttest.Deliver
+		}
+		ann.Do(withAlert(leg))
+		_, told := ann.Last(mcptt.NoticeRequestFailed)
+		require.True(w.t, told)
+		require.Equal(w.t, client.PrivateState{MEPC: client.MEPCGranted, MEPP: client.MEPPInProgress, MPEA: client.MPEAInitiated}, ann.State().Private(w.bob.ID))
+	})
+}
+
+func TestAnAlertRaisedWhileNobodyHasAnsweredFollowsTheForwarding(t *testing.T) {
+	w := newTown(t, onShift, buffering, bobForwardsToCarl)
+	w.intercept(mcptttest.Drop, func(h *mcptttest.Hop) bool { return h.From == "bob" })
+	ann := w.Phone(w.ann, func(e *client.Env) { e.Locations = atTheFire{} })
+	ann.Do(withAlert(ann.Do(client.PrivateCall{To: w.bob.ID})))
+	w.Advance(21 * time.Second)
+	w.inEmergency(w.ann, w.carl)
+	require.True(t, w.sawAlert(w.Phone(w.carl)))
+}
+
+func TestARaiseThatMeetsAFreshBatteryEndsTheCall(t *testing.T) {
+	eachWay(t, func(w *town, ann, _ *mcptttest.Phone, refer bool) {
+		leg := ann.Do(client.PrivateCall{To: w.bob.ID, PreEstablished: refer})
+		w.Restart(w.bob)
+		ann.Do(withAlert(leg))
+		ended, _ := ann.Last(mcptt.NoticeEnded)
+		require.Equal(w.t, leg, ended.Leg)
+		ann.Do(client.PrivateCall{To: w.bob.ID, PreEstablished: refer})
+		w.inEmergency(w.ann, w.bob)
+	})
+}
+
+func TestAGroupCallByReferCanBeRaisedAndCancelled(t *testing.T) {
+	eachWay(t, func(w *town, ann, bob *mcptttest.Phone, refer bool) {
+		w.ann.Grant(mcptt.AllowEmergencyGroupCall, mcptt.AllowImminentPerilCall, mcptt.AllowCancelGroupEmergency)
+		free := mcptt.Target{Kind: mcptt.LocallyDetermined}
+		w.ann.Profile.EmergencyGroup, w.ann.Profile.ImminentPerilGroup = free, free
+		leg := ann.Do(client.GroupCall{Group: w.system.AddGroup("fire", w.ann, w.bob).ID, PreEstablished: refer})
+		require.Equal(w.t, refer, ann.Call().PreEstablished)
+		w.intercept(mcptttest.Hold, func(h *mcptttest.Hop) bool { return h.From == "ann" })
+		ann.Do(client.Raise{Leg: leg, Priority: mcptt.ImminentPeril})
+		ann.Do(client.Raise{Leg: leg, Priority: mcptt.Emergency})
+		w.Intercept = nil
+		w.Release()
+		w.Advance(10 * time.Second)
+		require.Equal(w.t, mcptt.Emergency, bob.Call().Priority)
+		ann.Do(client.CancelPriority{Leg: leg})
+		require.Equal(w.t, mcptt.Normal, bob.Call().Priority)
+	})
 }
