@@ -27,6 +27,10 @@ var sensitiveIn = map[mime.Type]sensitive{
 		"originated-by": demanded, "associated-group-id": demanded, "location-of-functional-alias-URI": demanded,
 		"emergency-ind": demanded, "alert-ind": demanded, "imminentperil-ind": demanded,
 		"functional-alias-URI": offered, "called-functional-alias-URI": offered, "non-acknowledged-user": offered,
+		// The schema has no encrypted form for these, as it has none for associated-group-id.
+		"forwarded-by-mcptt-id": offered, "forwarded-by-functional-alias": offered, "forwarding-target-id": offered,
+		"forwarding-target-orig-id": offered, "forwarding-immediate-list": offered, "forwarding-other-list": offered,
+		"binding-fa-uri": offered, "unbinding-fa-uri": offered,
 	}},
 	mime.TypeLocation: {elements: map[string]secrecy{
 		"CurrentServingEcgi": demanded, "NeighbouringEcgi": demanded, "MbmsSaId": demanded, "MbsfnArea": demanded,

@@ -76,6 +76,10 @@ func requests() map[string]*mcptt.Request {
 	return map[string]*mcptt.Request{
 		"invite": invite(), "refer": refer(),
 		"info":     request(mime.Body{Info: info()}),
+		"forward": request(mime.Body{Info: &mime.Info{
+			ForwardedBy: user, ForwardedByAlias: user, ForwardingTarget: user, ForwardingOriginalTarget: user,
+			ForwardedImmediately: []mime.URI{user}, ForwardedOtherwise: []mime.URI{user, user + "2"},
+		}}),
 		"location": request(mime.Body{Location: must(mime.NewLocation(51.5, -0.1))}),
 		"settings": request(mime.Body{Settings: &mime.Settings{Entities: []mime.SettingsEntity{{Client: hush}}}}),
 		"presence": request(mime.Body{Presence: &mime.Presence{Entity: user, Tuples: []mime.Tuple{
@@ -204,7 +208,7 @@ func TestProtectionCannotBeStripped(t *testing.T) {
 	requireFailure(t, both, invite(), 139, "not signed")
 	requireFailure(t, both, must(Protect(encrypting, invite())), 139, "not signed")
 	for name, sent := range requests() {
-		if name != "settings" { // nothing in it is demanded
+		if name != "settings" && name != "forward" { // nothing in them is demanded
 			requireFailure(t, encrypting, sent, 140, "is not encrypted")
 			requireFailure(t, both, must(Protect(signing, sent)), 140, "is not encrypted")
 		}
