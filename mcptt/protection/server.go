@@ -95,6 +95,10 @@ func (s *Server) Open(ctx context.Context, env *mcptt.Env, m mcptt.Message, from
 			if from.Key, binding, err = s.keyOf(ctx, env, from.Device); err != nil {
 				return opened, err
 			}
+			// In a call too, or an emergency that is raised there would fail for good.
+			if isRequest && !ends(req) && from.Key.ID == 0 && xmlsec.IsProtected(req.Body) {
+				return opened, logOnAgain()
+			}
 		}
 		opened, _, err = open(s.hop(env, from, binding), m, from, &s.seen)
 	}

@@ -45,8 +45,7 @@ func (s *Server) openFirst(ctx context.Context, env *mcptt.Env, req *mcptt.Reque
 		return mcptt.Opened{Message: withoutXML(req), From: from}, nil
 	case from.Key.ID != 0, from.Peek, !demandsKey(env) && !protected, req.Method == mcptt.MethodRegister, req.Method == mcptt.MethodOptions:
 	case protected || !xmlsec.HasXML(req.Body):
-		// We have lost the key, or never had it. This answer makes a client log on again.
-		return opened, &mcptt.Rejection{Status: mcptt.StatusNotFound, Warning: mcptt.WarnUserUnknown, Cause: "the device has not logged on with a key"}
+		return opened, logOnAgain()
 	}
 	seen := &s.seen
 	if from.Peek {
@@ -59,6 +58,11 @@ func (s *Server) openFirst(ctx context.Context, env *mcptt.Env, req *mcptt.Reque
 		opened.Bind = func(d *mcptt.Decision) error { return s.bind(env, d, from.Key, named, foreign) }
 	}
 	return opened, err
+}
+
+// logOnAgain answers a device whose key we have lost, or never had.
+func logOnAgain() error {
+	return &mcptt.Rejection{Status: mcptt.StatusNotFound, Warning: mcptt.WarnUserUnknown, Cause: "the device has not logged on with a key"}
 }
 
 func deregisters(req *mcptt.Request) bool {
