@@ -20,6 +20,13 @@ type KeyManager interface {
 	OpenKey(ctx context.Context, message []byte, expect KeyExpectation) (CallKey, error)
 }
 
+// PeerChecker is a KeyManager that shares no key with some identities, such as a server's. A client
+// asks it before it takes a private call, so that one from such an identity does not even ring.
+type PeerChecker interface {
+	// CheckPeer says why no key may be shared with peer, or returns nil.
+	CheckPeer(peer UserID) error
+}
+
 // ErrKeyRejected means that an I_MESSAGE is malformed, forged, stale or meant for somebody else.
 var ErrKeyRejected = errors.New("mcptt: I_MESSAGE rejected")
 

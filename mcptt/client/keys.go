@@ -146,6 +146,14 @@ func (r *run) keyFromCallee(c *call, sdp *mime.SDP) (fault string, _ error) {
 
 func (r *run) unprotected(c *call) bool { return r.env.Keys != nil && !c.isGroup() && !c.keyed() }
 
+// barredPeer says why the key manager would share no key with the call's peer.
+func (r *run) barredPeer(c *call) error {
+	if checker, is := r.env.Keys.(mcptt.PeerChecker); is {
+		return checker.CheckPeer(c.Peer)
+	}
+	return nil
+}
+
 // missingKey is the last check before speech: a client with keys goes without one only by policy.
 func (r *run) missingKey(c *call) (fault string) {
 	if r.unprotected(c) && !r.env.AllowUnprotected {

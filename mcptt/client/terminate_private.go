@@ -22,6 +22,9 @@ var takePrivateSteps = engine.Steps[*termination]{
 
 // keyFromCaller verifies the key of an offer, and refuses a call that needs one and can get none.
 func (t *termination) keyFromCaller(step mcptt.Step) (err error) {
+	if why := t.barredPeer(t.c); why != nil {
+		return refuseKey(step, why.Error())
+	}
 	var fault string
 	switch c, message := t.c, t.req.Body.SDP.KeyMessage(); {
 	case message != nil && !c.WithoutInvite:

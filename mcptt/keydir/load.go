@@ -39,9 +39,11 @@ func (s *Server) CSKCounter(user mcptt.UserID) mediasec.Counter {
 
 // User is what a radio takes from a folder.
 type User struct {
-	// Keys is the client's mcptt.KeyManager. It also makes the CSK, which goes to Server.
+	// Keys makes and opens the keys of calls. It also makes the CSK, which goes to Server.
 	Keys   *mikeysakke.Manager
 	Server mcptt.UserID
+	// GroupServer has signed the groups' keys.
+	GroupServer mcptt.UserID
 	// Groups holds the key of each of the user's groups.
 	Groups *mediasec.Keyring
 	// Until is when the keys run out.
@@ -95,7 +97,7 @@ func loadUser(ctx context.Context, dir string, user mcptt.UserID, clock mcptt.Cl
 	if err := errors.Join(readJSON(filepath.Join(dir, publicName), false, &public), readJSON(filepath.Join(dir, userName(user)), true, &file)); err != nil {
 		return nil, err
 	}
-	u = &User{Server: public.Server, Groups: mediasec.NewKeyring(user, clock)}
+	u = &User{Server: public.Server, GroupServer: public.GroupServer, Groups: mediasec.NewKeyring(user, clock)}
 	if u.Keys, u.Until, err = newManager(ctx, public, user, file.Keys, clock); err != nil {
 		return nil, err
 	}

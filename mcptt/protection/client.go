@@ -17,9 +17,12 @@ import (
 type ClientConfig struct {
 	Options
 	User mcptt.UserID
-	// Keys makes the CSK, which goes to Server. It must be the client's Env.Keys too.
+	// Keys makes the CSK, which goes to Server. Leave the client's Env.Keys to [Client.Keys].
 	Keys   *mikeysakke.Manager
 	Server mcptt.UserID
+	// OtherServers are all further identities that have keys and are no user's, such as the group
+	// management server's and partners' servers'. No call's key is shared with them, or with Server.
+	OtherServers []mcptt.UserID
 	// Groups holds the groups' keys. Calls in progress follow what is added to it.
 	Groups *mediasec.Keyring
 	// AllowClearGroups lets the user talk in the clear in a group that never had a key. Otherwise
@@ -29,7 +32,7 @@ type ClientConfig struct {
 
 // ClientKeys returns the configuration for a user's keys from a folder.
 func ClientKeys(user mcptt.UserID, u *keydir.User) ClientConfig {
-	return ClientConfig{User: user, Keys: u.Keys, Server: u.Server, Groups: u.Groups}
+	return ClientConfig{User: user, Keys: u.Keys, Server: u.Server, OtherServers: []mcptt.UserID{u.GroupServer}, Groups: u.Groups}
 }
 
 // Client is the [mcptt.Edge] of one device, for one run: it has a CSK of its own, which is never
@@ -60,9 +63,6 @@ func NewClient(config ClientConfig) (_ *Client, err error) {
 	}
 	return c, nil
 }
-
-// Keys returns the client's Env.Keys, which node takes by itself.
-func (c *Client) Keys() mcptt.KeyManager { return c.config.Keys }
 
 func (c *Client) hop(env *mcptt.Env) xmlsec.Hop {
 	hop := xmlsec.ClientHop(env.Service.Protection, c.csk)

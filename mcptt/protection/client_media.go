@@ -86,6 +86,8 @@ func (s *speechKeys) of(c mcptt.MediaConnection, group mcptt.GroupID, config *Cl
 		return silence{}, nil
 	case c.Key != nil && len(c.Key.Key.Bytes()) == 0: // it was lost in a restart
 		return silence{}, nil
+	case c.Key != nil && config.isServer(c.Key.Peer): // the host has set an Env.Keys of its own
+		return silence{}, nil
 	case c.Key != nil:
 		end := mediasec.Callee
 		if c.Party.Initiator {
