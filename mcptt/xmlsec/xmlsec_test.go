@@ -75,7 +75,7 @@ func requests() map[string]*mcptt.Request {
 	const user = "sip:" + hush + "@example.org"
 	return map[string]*mcptt.Request{
 		"invite": invite(), "refer": refer(),
-		"info":     request(mime.Body{Info: info()}),
+		"info": request(mime.Body{Info: info()}),
 		"forward": request(mime.Body{Info: &mime.Info{
 			ForwardedBy: user, ForwardedByAlias: user, ForwardingTarget: user, ForwardingOriginalTarget: user,
 			ForwardedImmediately: []mime.URI{user}, ForwardedOtherwise: []mime.URI{user, user + "2"},
