@@ -26,9 +26,16 @@ func folderOf(files map[string]string) fstest.MapFS {
 	return folder
 }
 
-func TestSample_IsTheConformanceDeployment(t *testing.T) {
+func TestSample_IsTheConformanceDeploymentWithAlerts(t *testing.T) {
 	d, err := Load(os.DirFS(testenv.Shared(t, "conformance", "deployment")))
 	require.NoError(t, err)
+	own := d.profiles["sip:full@mcptt.example.org"]
+	own.Rights = append(own.Rights, mcptt.AllowEmergencyAlert, mcptt.AllowCancelEmergencyAlert, mcptt.AllowCancelGroupEmergency)
+	slices.Sort(own.Rights)
+	patrol, err := d.Group(t.Context(), "sip:patrol@groups.mcptt.example.org")
+	require.NoError(t, err)
+	patrol.Rules[0].Rights = append(patrol.Rules[0].Rights, mcptt.GroupAllowEmergencyAlert)
+	slices.Sort(patrol.Rules[0].Rights)
 	assert.Equal(t, d, Sample())
 }
 
