@@ -115,6 +115,9 @@ type Notice struct {
 	Broadcast   bool
 	AnswerState AnswerState
 
+	// Organisation is that of an alert's sender, if the server names it.
+	Organisation string
+
 	// KeyID is not zero if the call is protected end to end. NoticeKey always has the Key.
 	// NoticeEstablished repeats it, unless the client was encoded and decoded in between:
 	// a key is never encoded.

@@ -49,6 +49,8 @@ type Profile struct {
 	// Disabled says that the document's <Status> is false. The user then has no rights and no
 	// calls, like a user who has no profile.
 	Disabled bool
+	// Organisation is <MissionCriticalOrganization>, which the user's alerts to a group name.
+	Organisation string
 
 	// PrivateCallList, unless empty, restricts whom the user may call.
 	PrivateCallList []URI

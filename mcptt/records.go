@@ -188,6 +188,8 @@ type Participation struct {
 	Public PublicID `json:"public,omitempty"`
 	// Peer is set while the device is in a private call: it is the other user.
 	Peer UserID `json:"peer,omitempty"`
+	// Through is set while the device is known to have a call of Group that a constituent brought: it is that constituent.
+	Through GroupID `json:"through,omitempty"`
 }
 
 // Expiry implements Record.

@@ -12,7 +12,8 @@ import (
 // receipts and notifications. It is second-hand.
 
 // onAlertAnswered takes the final response to our MESSAGE. A cancellation is settled by its receipt,
-// unless the 200 says as much.
+// unless the 200 says as much. The end of another user's alert is left to the receipt, which keeps its
+// place among the notifications: a late 200 would hide an alert that they have raised since.
 func (r *run) onAlertAnswered(q alertAsked, resp *mcptt.Response) error {
 	result := engine.Info(resp.Body)
 	r.At(q.clause(), "2xx")
@@ -38,8 +39,6 @@ func (r *run) onAlertAnswered(q alertAsked, resp *mcptt.Response) error {
 		r.notify(mcptt.Notice{Kind: mcptt.NoticeRequestFailed, Group: q.Group, Peer: q.Of, Reason: "the alert was not cancelled"})
 	case q.cancelsOwn():
 		r.ownAlertIs(q.Group, false, MEACancelPending, MEANoAlert)
-	default:
-		r.notify(mcptt.Notice{Kind: mcptt.NoticeMemberAlert, Group: q.Group, Peer: q.Of})
 	}
 	return nil
 }
@@ -132,6 +131,8 @@ func (r *run) onReceipt(info *mime.Info) {
 		group = r.awaitingReceipt()
 	}
 	switch own := info.OriginatedBy == "" || info.OriginatedBy.Equal(mcptt.URI(r.env.User)); {
+	case !own && info.Alert == mime.False:
+		r.alertEnded(group, info)
 	case !own:
 	case info.Alert == mime.False:
 		r.ownAlertIs(group, false, MEACancelPending)
@@ -166,7 +167,7 @@ func (r *run) onGroupNews(info *mime.Info, location *mime.Location) {
 	group, user := mcptt.GroupID(info.CallingGroup), mcptt.UserID(info.CallingUser)
 	n := mcptt.Notice{Kind: mcptt.NoticePriority, Group: group, Peer: user, PeerAlias: mcptt.AliasID(info.CallingAlias), Priority: engine.PriorityOf(info)}
 	if n.Alert = info.Alert.IsTrue(); n.Alert {
-		n.Location = location
+		n.Location, n.Organisation = location, info.Organisation
 	}
 	if info.Emergency == mime.False {
 		r.fireGroup(group, mcptt.Emergency, cleared)
@@ -184,8 +185,10 @@ func (r *run) onGroupNews(info *mime.Info, location *mime.Location) {
 		r.notify(n)
 	}
 	switch {
-	case n.Alert && user.Equal(r.env.User): // from another device, or from before a restart
-		r.ownAlertIs(group, true, MEANoAlert)
+	case n.Alert && user.Equal(r.env.User): // from another device, from before a restart, or after a cancellation that it crossed
+		if r.ownAlertIs(group, true, MEANoAlert) {
+			r.s.MES = true
+		}
 	case info.Alert == mime.False && (info.OriginatedBy != "" || !info.Emergency.IsTrue()):
 		r.alertEnded(group, info)
 	}

@@ -192,6 +192,8 @@ func TestClause_12_1_1_2_AnotherUsersAlert(t *testing.T) {
 	sent := a.do(client.CancelAlert{Group: a.Fire.ID, User: a.Bob.ID})
 	assert.EqualValues(t, a.Bob.ID, sent.Request.Body.Info.OriginatedBy)
 	a.answer(sent, 200, &mime.Info{Alert: mime.False})
+	a.is(alertStands)
+	a.tell(mime.Info{CallingGroup: mcptt.URI(a.Fire.ID), Alert: mime.False, AlertReceived: mime.True, OriginatedBy: mcptt.URI(a.Bob.ID), ClientID: a.Ann.ClientID})
 	a.is(alertStands, mcptt.NoticeMemberAlert)
 }
 

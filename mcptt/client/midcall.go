@@ -149,7 +149,7 @@ func (r *run) midCall(c *call, o engine.Outcome) error {
 			c.Broadcast = info.Broadcast.IsTrue()
 		}
 		n.Peer, n.PeerAlias = mcptt.UserID(info.CallingUser), mcptt.AliasID(info.CallingAlias)
-		n.Alert, n.Location = info.Alert.IsTrue(), o.Request.Body.Location
+		n.Alert, n.Location, n.Organisation = info.Alert.IsTrue(), o.Request.Body.Location, info.Organisation
 		if err := r.dialog(c).AcceptReinvite(&r.Run, nil, nil); err != nil {
 			return err
 		}

@@ -190,7 +190,8 @@ func (t *termination) noteEmergency(mcptt.Step) error {
 
 // showCall gives all that the clauses display in one notice, and then the key.
 func (t *termination) showCall(mcptt.Step) error {
-	t.tell(t.c, mcptt.Notice{Kind: mcptt.NoticeIncoming, Alert: t.req.Body.Info.Alert.IsTrue(), Location: t.req.Body.Location})
+	info := t.req.Body.Info
+	t.tell(t.c, mcptt.Notice{Kind: mcptt.NoticeIncoming, Alert: info.Alert.IsTrue(), Location: t.req.Body.Location, Organisation: info.Organisation})
 	t.handOverKey(t.c)
 	return nil
 }

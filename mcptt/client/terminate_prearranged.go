@@ -27,8 +27,8 @@ var takePrearrangedSteps = engine.Steps[*termination]{
 
 // The steps below are also those of 10.1.2.2.1.6.
 
-// notThroughAnother lets a member of two constituents have the temporary group's call once. Only the
-// device sees both invitations, which may come from two systems. 482 is SIP's answer to a request that
+// notThroughAnother lets a member of two constituents have the temporary group's call once, also
+// where no participating function has seen to that. 482 is SIP's answer to a request that
 // has come by another path too (RFC 3261 section 8.2.2.2).
 func (t *termination) notThroughAnother(step mcptt.Step) error {
 	if t.s.find(func(c *call) bool { return c.Group.Equal(t.c.Group) && c.Through.Key() != t.c.Through.Key() }) != nil {

@@ -38,7 +38,7 @@ func TestParse_OtherProjectsDocuments(t *testing.T) {
 	d, err := read("mcop-user-profile.xml")
 	require.NoError(t, err)
 	assert.Equal(t, Document{Profile: &mcptt.Profile{
-		ID: "sip:police_chief@example.org", MaxAffiliations: 200,
+		ID: "sip:police_chief@example.org", Organisation: "example.org", MaxAffiliations: 200,
 		Groups: []mcptt.GroupID{"sip:police_heads@example.org"}, ImplicitAffiliations: []mcptt.GroupID{"police_heads@example.org"},
 	}}, d)
 

@@ -34,8 +34,7 @@ func TestSample_IsTheConformanceDeploymentWithAlerts(t *testing.T) {
 	slices.Sort(own.Rights)
 	patrol, err := d.Group(t.Context(), "sip:patrol@groups.mcptt.example.org")
 	require.NoError(t, err)
-	patrol.Rules[0].Rights = append(patrol.Rules[0].Rights, mcptt.GroupAllowEmergencyAlert)
-	slices.Sort(patrol.Rules[0].Rights)
+	patrol.Rules[0].Rights = slices.Insert(patrol.Rules[0].Rights, 3, mcptt.GroupAllowEmergencyAlert)
 	assert.Equal(t, d, Sample())
 }
 

@@ -34,6 +34,8 @@ func (r *reader) profile(e *xmlscan.Element) *mcptt.Profile {
 		Rights:   rights,
 		Disabled: disabled,
 
+		Organisation: firstText(common.find(ns, "MissionCriticalOrganization")),
+
 		PrivateCallList:         entries[mcptt.URI](r, ns, private.find(ns, "PrivateCallList")),
 		IncomingPrivateCallList: entries[mcptt.UserID](r, ns, extensions.find(ns, "IncomingPrivateCallList")),
 		// These two names are second-hand, from a summary of TS 24.484 V20.1.0.
@@ -55,6 +57,14 @@ func (r *reader) profile(e *xmlscan.Element) *mcptt.Profile {
 		MaxAffiliations:      r.limit(onNetwork.find(ns, "MaxAffiliationsN2")),
 		MaxAuthorisations:    r.limit(extensions.find(ns, "user-max-simultaneous-authorizations")),
 	}
+}
+
+// firstText is for an element that is only displayed, so no form of it makes a document fail.
+func firstText(from elements) string {
+	if len(from) == 0 {
+		return ""
+	}
+	return strings.Clone(from[0].Value())
 }
 
 // profileRules returns what any rule that applies to the user grants (RFC 4745 section 10.2), and those rules' actions.

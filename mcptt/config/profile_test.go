@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -158,4 +159,11 @@ func TestParseProfile_NamesLineAndCause(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 		assert.Nil(t, p)
 	}
+}
+
+func TestParseProfile_Organisation(t *testing.T) {
+	const named = "<MissionCriticalOrganization> Fire &amp; Rescue </MissionCriticalOrganization></Common>"
+	p, err := ParseProfile([]byte(strings.Replace(profileXML, "</Common>", named, 1)))
+	require.NoError(t, err)
+	assert.Equal(t, "Fire & Rescue", p.Organisation)
 }

@@ -61,6 +61,8 @@ type party struct {
 	prefix string
 	// observed are a node's Results that have yet to be carried out.
 	observed []node.Result
+	// inherits says that the node has taken another's place, and so must look for timers that it does not know of.
+	inherits bool
 }
 
 type server struct {
@@ -106,10 +108,11 @@ func (n *Network) startServer(at *server) (started bool) {
 }
 
 // RestartServer gives a system a new node and media plane, with the Env, Store and Edge that it has now.
+// It takes over the timers of the stored calls, a few seconds late.
 func (n *Network) RestartServer(system *System) {
 	for _, s := range n.servers {
 		if s.system == system {
-			n.startServer(s)
+			s.inherits = n.startServer(s)
 		}
 	}
 }
@@ -196,6 +199,9 @@ func (n *Network) Advance(d time.Duration) {
 func (n *Network) nextTick() (first *party, at time.Time) {
 	consider := func(p *party) {
 		if next, due := p.receiver.NextTick(); due && (first == nil || next.Before(at)) {
+			first, at = p, next
+		}
+		if next := n.clock.Now().Truncate(time.Second).Add(time.Second); p.inherits && p.system.Store.Calls() > 0 && (first == nil || next.Before(at)) {
 			first, at = p, next
 		}
 		if p.plane == nil {

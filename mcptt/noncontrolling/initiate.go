@@ -71,7 +71,7 @@ func (p *partnerInvite) openPrearranged(step mcptt.Step) error {
 	if err := p.openCall(step); err != nil {
 		return err
 	}
-	p.f.Broadcast = p.info.Broadcast.IsTrue()
+	p.f.BeginBroadcast(p.f.Partner.Caller, p.info)
 	p.f.Hold(p.party, p.doc)
 	return nil
 }

@@ -21,6 +21,8 @@ func answerWaitingPartner(f *conference.Focus, progress *mcptt.Response) error {
 		// The clause would wait for ever for a required member who has refused.
 		// We do what the group document says for the expiry of TNG1.
 		f.RefuseCaller(clauseInitiate, conference.Abandoned("required", mcptt.StatusTemporarilyUnavailable))
+	case s.Required > 0 && f.Urgency.Priority == mcptt.Emergency: // our own choice: a call for help waits for nobody in particular
+		return f.AnswerCaller(clauseInitiate, "urgent", s.Answer())
 	case s.Required > 0: // the required members come first
 	case s.Missing:
 		return f.AnswerCaller(clauseInitiate, "required", s.Answer())

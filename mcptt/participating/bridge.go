@@ -32,6 +32,7 @@ type callDetails struct {
 	Refusal *engine.Kept[*mcptt.Response] `json:"refusal,omitempty"`
 
 	Group          mcptt.GroupID `json:"group,omitempty"`
+	Through        mcptt.GroupID `json:"through,omitempty"` // the constituent of Group that brought the call
 	Affiliate      bool          `json:"affiliate,omitempty"`
 	AffiliateUntil time.Time     `json:"affiliate_until,omitzero"`
 	// Participating says that the user is connected in a group call.

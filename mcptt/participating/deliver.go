@@ -74,7 +74,7 @@ func (t *termination) openNetworkLeg() (err error) {
 	}
 	if isGroup(s.Call.Type) {
 		s.Call.Group = mcptt.GroupID(cmp.Or(t.info.CallingGroup, t.info.AssociatedGroup))
-		s.Call.Grounds.Constituent = t.constituent
+		s.Call.Grounds.Constituent, s.Call.Through = t.constituent, mcptt.GroupID(t.info.AssociatedGroup)
 		return nil
 	}
 	s.Call.Grounds = grounds{Known: true, Redirected: t.redirected()}

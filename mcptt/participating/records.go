@@ -90,7 +90,7 @@ func (s *state) keepTrack(r *engine.Run) (err error) {
 			listed.Public, listed.Peer = s.Device.Public, s.Call.peer()
 		}
 		if listed.Call != "" {
-			listed.Group = s.Call.Group
+			listed.Group, listed.Through = s.Call.Group, s.knownThrough()
 		}
 		if s.Call.Participating && !s.Doubted {
 			counted = mcptt.Participation{User: s.User, Call: s.ID, Group: s.Call.Group, Expires: s.Counted.Expires}

@@ -46,6 +46,7 @@ var prearrangedSteps = engine.Steps[*termination]{
 	{Step: "5", Do: (*termination).bound},                     // with 4, which step 3 needs already
 	{Step: "profile", Do: (*termination).enabled},             // ours
 	{Step: "constituent", Do: (*termination).findConstituent}, // ours
+	{Step: "once", Do: (*termination).notThroughAnother},      // ours
 	{Step: "7", Do: (*termination).commenceIfAutomatic},
 	{Step: "8", Do: (*termination).commenceManually},
 }
@@ -58,6 +59,7 @@ var chatSteps = engine.Steps[*termination]{
 	{Step: "6", Do: (*termination).bound},
 	{Step: "profile", Do: (*termination).enabled},             // ours
 	{Step: "constituent", Do: (*termination).findConstituent}, // ours
+	{Step: "once", Do: (*termination).notThroughAnother},      // ours
 	{Step: "11", Do: (*termination).inviteToChat},             // with 4, 5 and 7 to 10
 }
 

@@ -30,7 +30,7 @@ func recordedAlarms(r *engine.Run, group mcptt.GroupID) (all alarms, until time.
 	return all, until, err
 }
 
-// readAlarms takes a record without Details for one alarm, like plain, of the user that it names.
+// readAlarms falls back on the plain records if the store has not kept Details.
 func readAlarms(r *engine.Run, key mcptt.GroupID, plain alarm) (all alarms, _ time.Time, _ error) {
 	if r.Env.Emergencies == nil {
 		return nil, time.Time{}, engine.Missing("Emergencies")
@@ -42,14 +42,13 @@ func readAlarms(r *engine.Run, key mcptt.GroupID, plain alarm) (all alarms, _ ti
 	}
 	// Details that a store has cut short must not keep the group from calling for help.
 	if json.Unmarshal([]byte(record.Details), &all) != nil || len(all) == 0 {
-		plain.User = record.By
-		all = alarms{plain}
+		all, err = readPlainRecords(r, key, record.By, plain)
 	}
-	return all, record.Expires.UTC(), nil
+	return all, record.Expires.UTC(), err
 }
 
 func (all alarms) emergencies() alarms {
-	return all.those(alarm.recorded).edited(func(a *alarm) { a.Alert, a.Device = false, Device{} })
+	return all.those(alarm.recorded).edited(func(a *alarm) { a.Alert, a.Afar, a.Device = false, false, Device{} })
 }
 
 func (all alarms) alerts() alarms { return all.edited(func(a *alarm) { a.Priority = mcptt.Normal }) }
@@ -65,12 +64,12 @@ func (f *Focus) setAlarms(all alarms, until time.Time) error {
 		if restarted && f.Limit == tng2 {
 			f.stopLimitTimer()
 		}
-		if err := f.writeAlarms(mcptt.GroupEmergency{Group: f.Group, Expires: until}, emergencies); err != nil {
+		if err := f.writeAlarms(mcptt.GroupEmergency{Group: f.Group, Expires: until}, f.Alarms.emergencies(), emergencies); err != nil {
 			return err
 		}
 	}
 	if !slices.Equal(alerts, f.Alarms.alerts()) {
-		if err := f.writeAlarms(mcptt.GroupEmergency{Group: f.Group.Alerts()}, alerts); err != nil {
+		if err := f.writeAlarms(mcptt.GroupEmergency{Group: f.Group.Alerts()}, f.Alarms.alerts(), alerts); err != nil {
 			return err
 		}
 	}
@@ -83,7 +82,10 @@ func (f *Focus) holdAlarms(all alarms, until time.Time) {
 	f.Alarms, f.Urgency = all, Urgency{Priority: top.Priority, By: top.User, Until: until}
 }
 
-func (f *Focus) writeAlarms(record mcptt.GroupEmergency, all alarms) error {
+func (f *Focus) writeAlarms(record mcptt.GroupEmergency, before, all alarms) error {
+	if err := f.writePlainRecords(record, before, all); err != nil {
+		return err
+	}
 	if len(all) == 0 {
 		f.Run.Update(mcptt.Delete, record)
 		return nil

@@ -27,8 +27,12 @@ type alarm struct {
 	Alias    mcptt.URI      `json:"alias,omitempty"`
 	Priority mcptt.Priority `json:"priority,omitempty"`
 	Alert    bool           `json:"alert,omitempty"`
-	// Location came with the alert.
-	Location *mime.Location `json:"location,omitempty"`
+	// Location and Organisation came with the alert.
+	Location     *mime.Location `json:"location,omitempty"`
+	Organisation string         `json:"organisation,omitempty"`
+	// Afar is an emergency of the temporary group that we heard of outside its call. Members who come
+	// later are told, but it gives no call of ours a priority.
+	Afar bool `json:"afar,omitempty"`
 	// Device raised it, and need not be told.
 	Device Device `json:"device,omitzero"`
 	// From is where it was raised, unless that was in this group.
@@ -48,13 +52,23 @@ func (all alarms) index(user mcptt.UserID, from Link) int {
 	return slices.IndexFunc(all, func(a alarm) bool { return a.User.Key() == user.Key() && a.From.is(from) })
 }
 
+// withOneOf returns a copy that has an alarm for the cause's user and origin, and that one to change.
+func (all alarms) withOneOf(by Cause) (alarms, *alarm) {
+	all = slices.Clone(all)
+	i := all.index(by.user, by.from)
+	if i < 0 {
+		i, all = len(all), append(all, alarm{User: by.user, From: by.from})
+	}
+	return all, &all[i]
+}
+
 // edited applies a change to each, and drops those of which nothing is left.
 func (all alarms) edited(change func(*alarm)) (kept alarms) {
 	for _, a := range all {
 		if change(&a); !a.Alert {
-			a.Location = nil
+			a.Location, a.Organisation = nil, ""
 		}
-		if a.Alert || a.Priority != mcptt.Normal {
+		if a.Alert || a.Afar || a.Priority != mcptt.Normal {
 			kept = append(kept, a)
 		}
 	}
@@ -93,6 +107,11 @@ func level(p mcptt.Priority) int {
 }
 
 func (all alarms) inEmergency() bool { return all.highest().Priority == mcptt.Emergency }
+
+// othersInEmergency reports whether anybody but the user has one. Nothing may keep them from speaking.
+func (all alarms) othersInEmergency(user mcptt.UserID) bool {
+	return all.those(func(a alarm) bool { return !a.User.Equal(user) }).inEmergency()
+}
 
 // recorded reports whether the alarm makes an emergency of this group. A temporary group's does
 // not: it comes and goes with the partner.
@@ -144,5 +163,5 @@ func (f *Focus) completeFormat1() {
 
 // emergenciesAndAlerts leaves imminent perils out, which are only for those in the call.
 func (all alarms) emergenciesAndAlerts() alarms {
-	return all.those(func(a alarm) bool { return a.Alert || a.Priority == mcptt.Emergency })
+	return all.those(func(a alarm) bool { return a.Alert || a.Afar || a.Priority == mcptt.Emergency })
 }

@@ -49,6 +49,8 @@ type alertRequest struct {
 	// result says how the alert and the emergency stand afterwards, as far as the request is about them.
 	result mime.Info
 	turn   Turn
+	// endsAfar is the way out of an emergency whose temporary group will never say that it is over.
+	endsAfar bool
 }
 
 // onMessage picks the procedure for a MESSAGE to Identities.Group.
@@ -135,6 +137,7 @@ func (a *alertRequest) mayAlert(step mcptt.Step) error {
 		refusal.Body.Info = &mime.Info{Alert: mime.False}
 		return refusal
 	}
+	a.by.organisation = profile.Organisation
 	return nil
 }
 
@@ -162,6 +165,7 @@ func (a *alertRequest) mayCancel(step mcptt.Step) error {
 	}
 	var refusal *engine.Refusal
 	if a.info.Emergency == mime.False {
+		a.endsAfar = a.f.Urgency.Priority != mcptt.Emergency && profile.Allows(mcptt.AllowCancelGroupEmergency)
 		if a.f.Urgency.Priority == mcptt.Emergency {
 			refusal = a.f.mayCancel(step, profile)
 		}
@@ -183,6 +187,7 @@ func (a *alertRequest) cancel(mcptt.Step) (err error) {
 		if a.result.Emergency == mime.False {
 			a.f.cancelling(mcptt.Emergency)(standing)
 		}
+		standing.Afar = standing.Afar && !a.endsAfar
 		standing.Alert = standing.Alert && (a.result.Alert != mime.False || !standing.User.Equal(alertOwner(a.by)))
 	})
 	if a.result.Emergency != mime.Absent {

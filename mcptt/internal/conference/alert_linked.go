@@ -60,16 +60,14 @@ func (a *alertRequest) fromLinkedGroup(step mcptt.Step) error {
 	return nil
 }
 
-// passOn keeps no emergency of a temporary group that is not in the call, since none of our calls
-// is part of it. The members are told all the same.
+// passOn gives our call no priority of a temporary group that is not in it. The members are told all the same.
 func (a *alertRequest) passOn(step mcptt.Step) (err error) {
 	f, by, priority := a.f, a.by, engine.PriorityOf(&mime.Info{Emergency: a.info.Emergency})
 	a.accept(step, nil)
 	if p := f.peerAt(by.from); p != nil {
 		by.leg = p.ID
 	} else if by.from.Above && a.info.Emergency != mime.Absent {
-		told := news{User: by.user, Alias: a.info.CallingAlias, Emergency: a.info.Emergency, Under: by.from.Group}
-		if err := f.post(by, nil, func(*listener) news { return told }); err != nil {
+		if err := f.hearFromAfar(by); err != nil {
 			return err
 		}
 		priority = mcptt.Normal
@@ -83,4 +81,17 @@ func (a *alertRequest) passOn(step mcptt.Step) (err error) {
 		return err
 	}
 	return f.Announce(a.turn)
+}
+
+// hearFromAfar passes on the start or end of such an emergency, and keeps a start for who comes later.
+func (f *Focus) hearFromAfar(by Cause) error {
+	if by.info.Emergency.IsTrue() {
+		all, a := f.Alarms.withOneOf(by)
+		a.Afar, a.Alias = true, by.info.CallingAlias
+		if err := f.setAlarms(all, f.Urgency.Until); err != nil {
+			return err
+		}
+	}
+	told := news{User: by.user, Alias: by.info.CallingAlias, Emergency: by.info.Emergency, Under: by.from.Group}
+	return f.post(by, nil, func(*listener) news { return told })
 }

@@ -85,7 +85,7 @@ func run(ctx context.Context, env *mcptt.Env, s State, ev mcptt.Event, role *Rol
 		err = f.leaveUnattended()
 	}
 	if err == nil {
-		f.deliver()
+		f.deliver(s.News.LastItem)
 	} else {
 		f.Run.Decision.Leg = engine.LegOf(ev) // a leg that was opened for the request is forgotten
 	}

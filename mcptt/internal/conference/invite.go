@@ -20,6 +20,8 @@ type Cause struct {
 	// alert says that the request's alert, or its cancellation of one, is authorised.
 	alert    bool
 	location *mime.Location
+	// organisation is from the user's profile, or on the word of a linked group.
+	organisation string
 	// device is the user's, unless the request comes from a linked group.
 	device Device
 	from   Link
@@ -31,7 +33,7 @@ func (by Cause) alerts() bool { return by.alert && by.info.Alert.IsTrue() }
 func CauseOf(leg mcptt.LegID, user mcptt.UserID, req *mcptt.Request, alert bool) Cause {
 	by := Cause{leg: leg, user: user, info: engine.Info(req.Body), offer: req.Body.SDP, alert: alert}
 	if alert && by.info.Alert.IsTrue() {
-		by.location = req.Body.Location
+		by.location, by.organisation = req.Body.Location, by.info.Organisation
 	}
 	return by
 }
@@ -206,6 +208,9 @@ func (f *Focus) announcement(by Cause, priority mcptt.Priority) *mime.Info {
 	f.describe(info, priority)
 	if info.Emergency.IsTrue() {
 		info.Alert = mime.FlagOf(by.alerts())
+	}
+	if info.Alert.IsTrue() {
+		info.Organisation = by.organisation
 	}
 	return info
 }

@@ -95,7 +95,7 @@ func (f *Focus) inviteLate(found *facts, keys []string) error {
 	raised := f.Alarms.highest()
 	return f.InviteAll(invitees, Cause{
 		user: cmp.Or(raised.User, f.Initiator, f.Partner.Caller), offer: offer,
-		info: mime.Info{CallingAlias: raised.Alias, Alert: mime.True}, alert: raised.Alert, location: raised.Location,
+		info: mime.Info{CallingAlias: raised.Alias, Alert: mime.True}, alert: raised.Alert, location: raised.Location, organisation: raised.Organisation,
 	})
 }
 

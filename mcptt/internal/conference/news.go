@@ -51,6 +51,8 @@ type news struct {
 	Emergency mime.Flag      `json:"emergency,omitempty"`
 	Alert     mime.Flag      `json:"alert,omitempty"`
 	Location  *mime.Location `json:"location,omitempty"`
+	// Organisation is that of a user who raises an alert.
+	Organisation string `json:"organisation,omitempty"`
 	// Under is the temporary group that it is about, if not ours.
 	Under mcptt.GroupID `json:"under,omitempty"`
 	// Receipt answers the listener's own MESSAGE (6.3.3.1.20).
@@ -58,8 +60,8 @@ type news struct {
 }
 
 func (a alarm) news() news {
-	n := news{User: a.User, Alias: a.Alias, Location: a.Location, Under: a.From.temporary()}
-	if a.Priority == mcptt.Emergency {
+	n := news{User: a.User, Alias: a.Alias, Location: a.Location, Organisation: a.Organisation, Under: a.From.temporary()}
+	if a.Priority == mcptt.Emergency || a.Afar {
 		n.Emergency = mime.True
 	}
 	if a.Alert {
@@ -75,11 +77,16 @@ func (l Link) temporary() mcptt.GroupID {
 	return ""
 }
 
+func (n news) withoutAlert() news {
+	n.Alert, n.Location, n.Organisation = mime.Absent, nil, ""
+	return n
+}
+
 func (n news) empty() bool { return n.Emergency == mime.Absent && n.Alert == mime.Absent }
 
 // repeats reports whether n makes an earlier one needless.
 func (n news) repeats(earlier news) bool {
-	earlier.Location, earlier.Alias = n.Location, n.Alias
+	earlier.Location, earlier.Alias, earlier.Organisation = n.Location, n.Alias, n.Organisation
 	return earlier == n
 }
 

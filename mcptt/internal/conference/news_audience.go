@@ -5,7 +5,6 @@ import (
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
-	"github.com/mcptt-go/engines/mcptt/mime"
 )
 
 // This file says who is owed news: the affiliated members' devices, whoever else is in the call,
@@ -151,7 +150,8 @@ func (f *Focus) briefChanged(c *mcptt.Change) error {
 		return err
 	}
 	for _, l := range all {
-		f.brief(l, true)
+		// Without Since, which a store may drop, any change to the user may be a restart.
+		f.brief(l, true, l.Since.IsZero() && l.Peer.none() && slices.ContainsFunc(c.Users, l.User.Equal))
 	}
 	return nil
 }
@@ -164,14 +164,14 @@ func (f *Focus) recount() error {
 	}
 	all, err := f.audience(doc)
 	for _, l := range all {
-		f.brief(l, false)
+		f.brief(l, false, false)
 	}
 	return err
 }
 
 // brief owes a listener all that stands, unless it has had that under the same affiliation. Where
 // the ledger is younger than an alarm it cannot tell, and then a change is reason enough.
-func (f *Focus) brief(now listener, changed bool) {
+func (f *Focus) brief(now listener, changed, mayHaveRestarted bool) {
 	l, found := f.known(now)
 	if changed && l.Leg != 0 {
 		f.noted()
@@ -181,7 +181,7 @@ func (f *Focus) brief(now listener, changed bool) {
 		}
 		f.keep(l)
 	}
-	if len(f.Alarms) == 0 || found && l.Since.Equal(now.Since) && (l.Briefed || !changed) {
+	if len(f.Alarms) == 0 || found && !mayHaveRestarted && l.Since.Equal(now.Since) && (l.Briefed || !changed) {
 		return
 	}
 	if f.Run.Decision.Clause == "" {
@@ -191,7 +191,7 @@ func (f *Focus) brief(now listener, changed bool) {
 	f.News.Group = f.Group
 	f.keep(l)
 	for _, a := range f.Alarms.notFrom(l.Peer) {
-		raiser := l.Peer.none() && a.From.none() && a.User.Equal(l.User) && a.Device == l.Device
+		raiser := !mayHaveRestarted && l.Peer.none() && a.From.none() && a.User.Equal(l.User) && a.Device == l.Device
 		if !raiser && (l.Peer.none() || !a.From.Above) {
 			f.owe(l, a.news())
 		}
@@ -213,10 +213,8 @@ func (f *Focus) linger() {
 func (f *Focus) briefConstituent(p *Party) {
 	l := f.listenerAt(p)
 	for _, a := range f.Alarms.notFrom(l.Peer).those(alarm.recorded) {
-		n := a.news()
-		n.Alert, n.Location = mime.Absent, nil
 		if known, _ := f.known(l); len(known.Owed) == 0 || a.User.Key() != f.lastOwed(known).User.Key() {
-			f.owe(l, n)
+			f.owe(l, a.news().withoutAlert())
 		}
 	}
 }
@@ -226,7 +224,7 @@ func (f *Focus) lastOwed(l listener) news {
 	return it.news
 }
 
-// stillListens reports whether a listener that has not answered is still to be told.
+// stillListens reports whether a listener that has had to wait is still to be told.
 func (f *Focus) stillListens(l *listener) (bool, error) {
 	if next, _ := f.News.Items.Get(l.Owed[0]); next.Receipt || l.Peer.Above || f.partyOf(l) != nil {
 		return true, nil

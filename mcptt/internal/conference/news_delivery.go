@@ -33,12 +33,17 @@ const (
 )
 
 // deliver follows every event. It sends what has become due, and clears a ledger that is done.
-func (f *Focus) deliver() {
+// Items up to lastOld are from earlier events.
+func (f *Focus) deliver(lastOld int) {
 	for i := 0; i < len(f.due); i++ {
 		all, _ := f.News.Listeners.Get(f.due[i])
 		for _, l := range all {
-			if len(l.Owed) > 0 && !l.busy() {
+			switch {
+			case len(l.Owed) == 0 || l.busy():
+			case l.Owed[0] > lastOld:
 				f.notifyListener(l)
+			default:
+				f.notifyIfStillListening(l)
 			}
 		}
 	}
@@ -69,7 +74,7 @@ func (f *Focus) notifyListener(l listener) {
 	ids, group := &f.Run.Env.Identities, mcptt.URI(f.News.Group)
 	info := &mime.Info{
 		RequestURI: mcptt.URI(l.User), ClientID: l.Client, CallingGroup: group, CallingUser: mcptt.URI(n.User), CallingAlias: n.Alias,
-		Emergency: n.Emergency, Alert: n.Alert, OriginatedBy: originatedBy(n.AlertOf, n.User),
+		Emergency: n.Emergency, Alert: n.Alert, OriginatedBy: originatedBy(n.AlertOf, n.User), Organisation: n.Organisation,
 	}
 	from := cmp.Or(ids.Group, ids.NonControlling)
 	switch {
@@ -109,7 +114,9 @@ func (f *Focus) onNotification(key string, ev mcptt.Event) error {
 	case ev.Response != nil:
 		status = ev.Response.Status
 	case l.Resting:
-		f.tryAgain(l)
+		f.Run.At(clauseNotification, "retry")
+		f.stopAsking(&l)
+		f.keep(l)
 		return nil
 	}
 	f.Run.Closed(leg)
@@ -160,19 +167,18 @@ func (f *Focus) stopAsking(l *listener) {
 	l.Leg, l.Resting, l.Changed = 0, false, false
 }
 
-// tryAgain first asks whether the listener may still know. A store that fails only prolongs the pause.
-func (f *Focus) tryAgain(l listener) {
-	f.Run.At(clauseNotification, "retry")
-	listens, err := f.stillListens(&l)
-	if err != nil && l.Tries < mostTries {
-		l.Tries++
+// notifyIfStillListening is for news that has waited: who has since left the group must not get it,
+// least of all a location. A store that fails counts as a failed try.
+func (f *Focus) notifyIfStillListening(l listener) {
+	switch listens, err := f.stillListens(&l); {
+	case listens:
+		f.notifyListener(l)
+	case err != nil && l.Tries < mostTries:
+		l.Tries, l.Leg = l.Tries+1, f.newLeg()
+		f.News.Legs = f.News.Legs.Set(l.Leg, l.key())
 		f.rest(&l)
 		f.keep(l)
-		return
-	}
-	if f.stopAsking(&l); listens {
-		f.keep(l)
-	} else {
+	default:
 		f.forget(l)
 	}
 }

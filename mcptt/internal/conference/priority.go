@@ -35,6 +35,12 @@ func (f *Focus) describe(info *mime.Info, priority mcptt.Priority) {
 	}
 }
 
+// BeginBroadcast makes a new call the broadcast that its announcer asks for, unless another user's
+// emergency stands from before.
+func (f *Focus) BeginBroadcast(announcer mcptt.UserID, info *mime.Info) {
+	f.Broadcast = info.Broadcast.IsTrue() && !f.Alarms.othersInEmergency(announcer)
+}
+
 // Turn is a change to a group's alarms that the participants have yet to hear of.
 type Turn struct {
 	by     Cause
@@ -60,26 +66,21 @@ func (f *Focus) Raise(priority mcptt.Priority, by Cause) (Turn, error) {
 	if priority == mcptt.Normal && !by.alerts() {
 		return turn, nil
 	}
-	all := slices.Clone(f.Alarms)
-	i := all.index(by.user, by.from)
-	if i < 0 {
-		i, all = len(all), append(all, alarm{User: by.user, From: by.from})
-	}
-	a := &all[i]
+	all, a := f.Alarms.withOneOf(by)
 	// A user who presses the button again is shown again, in whichever group they do.
 	if turn.news = by.alerts() || a.Priority != priority || priority == mcptt.Emergency; !turn.news {
 		return turn, nil
 	}
 	a.Priority, a.Alias, a.Device = cmp.Or(priority, a.Priority), by.info.CallingAlias, by.device
 	if by.alerts() {
-		a.Alert, a.Location = true, cmp.Or(by.location, a.Location)
+		a.Alert, a.Location, a.Organisation = true, cmp.Or(by.location, a.Location), by.organisation
 	}
 	if by.from.none() && f.Partner.Leg != 0 {
 		a.Shared = f.Partner.link()
 	}
 	told, until := a.news(), f.Urgency.Until
 	if !by.alerts() {
-		told.Alert, told.Location = mime.Absent, nil
+		told = told.withoutAlert()
 	}
 	if priority != mcptt.Emergency {
 		told.Emergency = mime.Absent
@@ -215,7 +216,7 @@ func (f *Focus) restate(p *Party, turn Turn, was, is mcptt.Priority) {
 		body.Info.Emergency = mime.False
 	}
 	if !p.Free() || !f.carry(p, body.Info) {
-		body.Info.Alert, body.Info.OriginatedBy, body.Location = mime.Absent, "", nil
+		body.Info.Alert, body.Info.OriginatedBy, body.Info.Organisation, body.Location = mime.Absent, "", "", nil
 		if is == mcptt.Emergency {
 			body.Info.Alert = mime.False
 		}

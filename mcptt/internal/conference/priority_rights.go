@@ -14,6 +14,8 @@ import (
 type grant struct {
 	priority mcptt.Priority
 	alert    bool
+	// organisation is the user's, which goes with an alert.
+	organisation string
 	// pendingInfo says what it did not get, in the INFO after warning 149 (6.3.3.1.18).
 	pendingInfo *mime.Info
 }
@@ -41,7 +43,7 @@ func (f *Focus) authorise(step mcptt.Step, m membership, info *mime.Info, curren
 		g.pendingInfo = &mime.Info{Emergency: mime.True, ImminentPeril: mime.False}
 	case !info.Alert.IsTrue():
 	case m.lacks(profile, mcptt.AllowEmergencyAlert, mcptt.GroupAllowEmergencyAlert) == "":
-		g.alert = true
+		g.alert, g.organisation = true, profile.Organisation
 	default:
 		g.pendingInfo = &mime.Info{Emergency: mime.True, Alert: mime.False}
 	}
@@ -118,7 +120,7 @@ func (f *Focus) peerEnds(by Cause) func(*alarm) {
 	return func(a *alarm) {
 		theirs := a.From.is(by.from)
 		if theirs && info.Emergency == mime.False {
-			a.Priority = mcptt.Normal
+			a.Priority, a.Afar = mcptt.Normal, false
 		}
 		if theirs && info.ImminentPeril == mime.False {
 			a.drop(mcptt.ImminentPeril)

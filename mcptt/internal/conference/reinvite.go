@@ -45,7 +45,7 @@ func (f *Focus) onRaise(p *Party, req *mcptt.Request, by Cause) error {
 		return err
 	}
 	if g.alert {
-		by.alert, by.location = true, req.Body.Location
+		by.alert, by.location, by.organisation = true, req.Body.Location, g.organisation
 	}
 	p.PendingInfo = g.pendingInfo
 	turn, err := f.Raise(g.priority, by)

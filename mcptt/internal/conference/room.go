@@ -44,13 +44,15 @@ func (f *Focus) displaceable(newcomer membership, priority mcptt.Priority) (lowe
 	for _, m := range doc.Members {
 		priorities[m.ID.Key()] = m.Priority
 	}
-	var waiting mcptt.UserID
+	var needed mcptt.UserID // a caller who waits, or the only one who may speak
 	if p, ok := f.Parties.Get(f.Setup.Leg); ok {
-		waiting = p.User
+		needed = p.User
+	} else if f.Broadcast && priority != mcptt.Emergency {
+		needed = f.Initiator
 	}
 	var least rank
 	for _, p := range f.Parties.All() {
-		if !p.Seat.present() || p.isPeer() || p.User.Equal(waiting) {
+		if !p.Seat.present() || p.isPeer() || p.User.Equal(needed) {
 			continue
 		}
 		if r := (rank{f.urgencyOf(p.User), priorities[p.User.Key()]}); lowest == "" || r.compare(least) <= 0 {

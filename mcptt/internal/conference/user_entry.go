@@ -49,7 +49,7 @@ func (u *UserInvite) KeepDialog(mcptt.Step) error {
 
 func (u *UserInvite) cause() Cause {
 	by := CauseOf(u.party.ID, u.caller.user, u.req, u.grant.alert)
-	by.device = u.party.Device
+	by.device, by.organisation = u.party.Device, u.grant.organisation
 	return by
 }
 
@@ -67,7 +67,8 @@ func (u *UserInvite) OpenPrearranged(mcptt.Step) error {
 	if err := f.Open(u.doc, u.Env.Identities.Group); err != nil {
 		return err
 	}
-	f.Initiator, f.InitiatorClient, f.Broadcast = u.caller.user, u.info.ClientID, u.info.Broadcast.IsTrue()
+	f.Initiator, f.InitiatorClient = u.caller.user, u.info.ClientID
+	f.BeginBroadcast(f.Initiator, &u.info)
 	if _, err := u.takeGrant(); err != nil { // nobody is there to hear of it: the invitations state it
 		return err
 	}
