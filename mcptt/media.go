@@ -22,6 +22,13 @@ type MediaPlane interface {
 	Release(ctx context.Context, call CallID, leg LegID)
 }
 
+// MediaHolder is a MediaPlane whose legs can be lost while their calls are stored, as in a restart.
+// A server node ends such a call when an INVITE comes for it.
+type MediaHolder interface {
+	// Holds reports whether any leg of the call is reserved.
+	Holds(call CallID) bool
+}
+
 // ErrNoMediaResources says that a media plane is too full for Reserve. It is not broken, and may
 // still have room for a call of higher priority.
 var ErrNoMediaResources = errors.New("the media plane has no room for another leg")

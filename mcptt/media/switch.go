@@ -276,6 +276,14 @@ func (s *Switch) reportControls(controls []mcptt.Control, id mcptt.CallID, leg m
 	}
 }
 
+// Holds implements [mcptt.MediaHolder].
+func (s *Switch) Holds(id mcptt.CallID) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c := s.calls[id]
+	return c != nil && len(c.legs) > 0
+}
+
 // Stats returns the counters.
 func (s *Switch) Stats() Stats {
 	s.mu.Lock()

@@ -84,6 +84,8 @@ type Node struct {
 	ims  IMS
 
 	edge mcptt.Edge
+	// plane is a server's media plane, if that can say which calls it has.
+	plane mcptt.MediaHolder
 
 	// credentials are a client's.
 	credentials Credentials
@@ -116,6 +118,7 @@ func New(c Config) (*Node, error) {
 	if err := n.fillDefaults(&c.Env, c.Store); err != nil {
 		return nil, err
 	}
+	n.plane, _ = c.Env.Media.(mcptt.MediaHolder)
 	n.protect(c.Edge)
 	return n, nil
 }

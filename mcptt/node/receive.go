@@ -27,7 +27,9 @@ func (n *Node) Receive(ctx context.Context, m mcptt.Message, from Side) (Result,
 	if req, ok := m.(*mcptt.Request); ok && req != nil {
 		e, _ := readEnvelope(req.Header)
 		failure := engine.Refuse("21.5.1", mcptt.StatusServerInternalError, 0, "our side failed")
+		committed := result.Send
 		result = n.report(n.refusal(&inbound{req: req, side: from, envelope: e}, engine.RFC3261, failure))
+		result.Send = slices.Concat(committed, result.Send)
 	}
 	return result, err
 }
@@ -128,9 +130,10 @@ func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Res
 	if !ours {
 		id = ""
 	}
-	return n.takeTurn(ctx, id, func(t *turn) error {
+	mute := false
+	result, err := n.takeTurn(ctx, id, func(t *turn) error {
 		err := t.requestInDialog(in, leg)
-		if late {
+		if mute = t.mute; late {
 			t.result.Send = slices.DeleteFunc(t.result.Send, func(out Outbound) bool {
 				resp, is := out.Message.(*mcptt.Response)
 				return is && resp.Method == in.method && string(out.SIPCallID) == in.callID
@@ -138,6 +141,11 @@ func (n *Node) receiveInDialog(ctx context.Context, in *inbound, late bool) (Res
 		}
 		return err
 	})
+	if mute && err == nil {
+		byes, _ := n.endMute(ctx, id) // the request has its answer, and the next INVITE tries again
+		result.Send = slices.Concat(result.Send, byes)
+	}
+	return result, err
 }
 
 func (t *turn) requestInDialog(in *inbound, leg mcptt.LegID) error {
@@ -157,6 +165,10 @@ func (t *turn) requestInDialog(in *inbound, leg mcptt.LegID) error {
 		}
 	case in.method != mcptt.MethodCancel && uint64(in.seq) < d.NextRemoteSeq:
 		t.result = t.n.refusal(in, engine.RFC3261, engine.Refuse("12.2.2", mcptt.StatusServerInternalError, 0, "the request is out of order"))
+		return nil
+	case in.method == mcptt.MethodInvite && t.lostMedia(): // on this answer a client places its emergency anew
+		t.mute = true
+		t.result = t.n.refusal(in, engine.RFC3261, engine.Refuse("12.2.2", mcptt.StatusCallDoesNotExist, 0, "the media plane has lost the call"))
 		return nil
 	}
 	in, err := t.unsealInDialog(in, d)

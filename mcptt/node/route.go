@@ -107,7 +107,7 @@ func groupCall(req *mcptt.Request) mcptt.CallID {
 
 // open gives a first request to a procedure, with the call that it is for if there is one.
 func (n *Node) open(ctx context.Context, in *inbound, role Role, id mcptt.CallID, procedure func(*turn) error) (Result, error) {
-	return n.takeTurn(ctx, id, func(t *turn) error {
+	return n.takeOpening(ctx, in, id, func(t *turn) error {
 		if t.begin(in); t.before == nil && n.full(in.req) {
 			t.result = n.refusal(in, engine.RFC3261, engine.Refuse("21.5.4", mcptt.StatusServiceUnavailable, 0, "the node has as many calls as it may"))
 			return nil

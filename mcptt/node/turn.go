@@ -32,6 +32,8 @@ type turn struct {
 	result   Result
 	// changed says that there is something to commit.
 	changed bool
+	// mute says that a re-INVITE has found the call without its media.
+	mute bool
 
 	// opening is the event's request if it belongs to no leg yet.
 	opening *inbound
@@ -124,6 +126,11 @@ func (t *turn) decided(d mcptt.Decision, c mcptt.Call, err error) error {
 	for _, held := range t.media.reserved {
 		if d := t.edit(held.leg); d != nil {
 			d.Media = true
+		}
+	}
+	for _, freed := range t.media.released {
+		if t.n.plane != nil && t.after.dialog(freed.leg) != nil { // or it would count as lost
+			t.edit(freed.leg).Media = false
 		}
 	}
 	for _, leg := range d.Closed {
