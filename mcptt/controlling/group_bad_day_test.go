@@ -139,7 +139,7 @@ func TestEachOfSeveralAlertsStandsUntilItIsCancelled(t *testing.T) {
 }
 
 func TestEachOfSeveralEmergenciesOutlastsTheCall(t *testing.T) {
-	onEitherStore(t, func(t *testing.T, f *fleet.Fleet) {
+	onEitherStore(t, func(_ *testing.T, f *fleet.Fleet) {
 		f.CallGroup(f.Ann, f.Fire, mcptt.Emergency)
 		f.Raise(f.Bob, false)
 		f.HangUp(f.Ann)
@@ -428,5 +428,26 @@ func TestLinkedGroups_AConstituentCanForgetAnEmergencyThatNobodyEnds(t *testing.
 		f.Phone(y).Affiliate(aid)
 		assert.Equal(t, mayCancel, len(f.Seen(y, f.Ann, fleet.Emergency)) == 0)
 		assert.False(t, showsAlert(f, y, f.Ann))
+	}
+}
+
+func TestLinkedGroups_AnEmergencyOutlastsAConstituentsPartInTheCall(t *testing.T) {
+	for _, callGoesOn := range []bool{true, false} {
+		f := fleet.New(t)
+		incident, aid, x, y := f.MutualAid()
+		if callGoesOn {
+			incident.Members = append(incident.Members, mcptt.Member{ID: f.Bob.ID})
+			f.Phone(f.Bob).Affiliate(incident)
+		}
+		f.Phone(y).Affiliate()
+		f.CallGroup(f.Ann, incident, mcptt.Emergency)
+		f.HangUp(map[bool]*mcptttest.User{true: x, false: f.Ann}[callGoesOn])
+		f.Net().Advance(time.Minute)
+		f.Phone(y).Affiliate(aid)
+		f.Shown(fleet.Emergency, f.Ann, y)
+		f.Phone(f.Ann).Do(client.CancelGroupEmergency{Group: incident.ID})
+		f.Net().Restart(x).LogOn(mcptt.AnswerAuto, 0)
+		assert.Zero(t, f.Phone(x).State().Group(incident.ID))
+		assert.Zero(t, f.Phone(y).State().Group(incident.ID))
 	}
 }

@@ -295,6 +295,7 @@ func TestClause_10_1_1_4_1_2_ChatOutlastsItsFirstUser(t *testing.T) {
 	for _, u := range []*mcptttest.User{f.Ann, f.Bob, f.Cat} {
 		f.HangUp(u)
 	}
+	f.Net().Advance(time.Minute) // the groups tell each other that the emergency stands
 	require.NoError(t, f.Net().Idle(), "it ends with the last user of any constituent")
 }
 

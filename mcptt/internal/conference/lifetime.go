@@ -152,6 +152,7 @@ func (f *Focus) release(farewell *mime.Info) {
 	closing := map[mcptt.LegID]*Party{}
 	for id, party := range f.Parties.All() {
 		p := *party
+		f.briefParting(&p)
 		p.HangUp(r, farewell)
 		if p.State != engine.Closed {
 			closing[id] = &Party{Leg: p.Leg}

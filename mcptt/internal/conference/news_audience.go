@@ -219,6 +219,13 @@ func (f *Focus) briefConstituent(p *Party) {
 	}
 }
 
+// briefParting does so again for one that leaves the call, since our emergency leaves its call with us.
+func (f *Focus) briefParting(p *Party) {
+	if p.Constituent != "" && p.Seat == seatJoined {
+		f.briefConstituent(p)
+	}
+}
+
 func (f *Focus) lastOwed(l listener) news {
 	it, _ := f.News.Items.Get(l.Owed[len(l.Owed)-1])
 	return it.news

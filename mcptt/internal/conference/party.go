@@ -197,6 +197,7 @@ func (f *Focus) onLeft(p *Party, why engine.Parting) error {
 	if p.Seat == seatInvited {
 		f.stopAwaiting(p, false)
 	}
+	f.briefParting(p)
 	f.unseat(p)
 	f.Put(p)
 	f.departed = true
