@@ -146,6 +146,9 @@ func (r *radio) describe(n mcptt.Notice) string {
 	case mcptt.NoticeRinging:
 		return `ringing: type "answer" or "hangup"`
 	case mcptt.NoticeProgress:
+		if n.Leg == 0 && n.Alert {
+			return "your ALERT to " + group + " has NOT gone out yet"
+		}
 		if n.Reason != "" {
 			return "held"
 		}

@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/mcptt-go/engines/mcptt"
 	"github.com/mcptt-go/engines/mcptt/internal/engine"
@@ -10,7 +11,8 @@ import (
 )
 
 // Alert sends an emergency alert to a group, with the user's location, and sets their emergency state.
-// It needs no call and starts none. The outcome is a NoticeAlert or a NoticeRequestFailed.
+// It needs no call and starts none. The outcome is a NoticeAlert or a NoticeRequestFailed. While the
+// log-on is being restored it is held for up to two minutes, with a NoticeProgress.
 type Alert struct {
 	// Group is by default the one that the user's profile names for alerts.
 	Group mcptt.GroupID
@@ -72,6 +74,9 @@ type alertAsked struct {
 	// Overtaken says that the user has raised the alert again since this cancellation. The two may
 	// arrive in either order, so the alert is sent once more when the cancellation has its answer.
 	Overtaken bool `json:"overtaken,omitempty"`
+	// Early says that it left before the client was logged on. Until ends its being held.
+	Early bool      `json:"early,omitempty"`
+	Until time.Time `json:"until,omitzero"`
 }
 
 func (q alertAsked) cancelsOwn() bool { return q.Alert == mime.False && q.Of == "" }
@@ -128,7 +133,10 @@ func (r *run) askAboutAlert(clause mcptt.Clause, steps engine.Steps[*alerting], 
 	case !isIdentity(asked.Group):
 		return impossible("%q is not a group", asked.Group)
 	}
-	r.At(clause, "")
+	if r.At(clause, ""); asked.cancelsOwn() && r.takeAlertBack(asked.Group) && asked.Emergency == mime.Absent {
+		return nil
+	}
+	asked.Early = r.s.phase() == Reconnecting
 	return follow(r, steps, &alerting{run: r, asked: asked, rights: profile})
 }
 
@@ -158,7 +166,7 @@ func (a *alerting) mayAlert(step mcptt.Step) error {
 func (a *alerting) noteAlert(mcptt.Step) error {
 	a.s.MES = true
 	update(&a.s.Groups, a.asked.Group.Key(), func(s *GroupState) {
-		a.asked.Stood, s.MEA = s.MEA == MEAInitiated, MEAConfirmPending
+		a.asked.Stood, s.MEA = a.asked.Stood || s.MEA == MEAInitiated, MEAConfirmPending
 	})
 	for i := range a.s.Requests {
 		if q := &a.s.Requests[i].Alert; q.Group.Equal(a.asked.Group) && q.cancelsOwn() {

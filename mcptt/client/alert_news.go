@@ -28,6 +28,9 @@ func (r *run) onAlertAnswered(q alertAsked, resp *mcptt.Response) error {
 		r.ownAlertIs(q.Group, true, MEAConfirmPending)
 		return nil
 	case !resp.Status.Success():
+		if held, err := r.holdAlert(q, resp); held || err != nil {
+			return err
+		}
 		r.Decision.Step = "4xx"
 		return r.onAlertRefused(q, resp)
 	}

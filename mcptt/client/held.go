@@ -128,6 +128,7 @@ func (r *run) hurryLogOn() {
 // wakeHeld follows every event. Each attempt is an event of its own, so that its failure cannot
 // undo the step of the log-on that made it due.
 func (r *run) wakeHeld() {
+	r.wakeHeldAlerts()
 	for _, c := range r.s.Calls {
 		if c.Hold.Waiting && !c.Hold.Timed && r.ready(c) {
 			c.Hold.Timed = true

@@ -16,6 +16,8 @@ type request struct {
 	// Session is the leg of the pre-established session that a REFER is about.
 	Session mcptt.LegID `json:"session,omitempty"`
 	Alert   alertAsked  `json:"alert,omitzero"`
+	// Woken says that the log-on's return has brought a held alert's timer forward.
+	Woken bool `json:"woken,omitempty"`
 }
 
 type purpose string
@@ -30,6 +32,8 @@ const (
 	toForward purpose = "forward"
 	toReport  purpose = "report"
 	toAlert   purpose = "alert"
+	// toAlertLater is an alert that is held. Nothing has been sent on its leg.
+	toAlertLater purpose = "alert-later"
 	// toDeregister removes the registration of a log-on that was refused.
 	toDeregister purpose = "deregister"
 )
@@ -57,6 +61,10 @@ func (r *run) sendMessage(why purpose, call mcptt.LegID, to mcptt.UserID, info *
 func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
 	q, resp := r.s.Requests[i], ev.Response
 	switch {
+	case ev.Timer == q.timer() && q.Purpose == toAlertLater:
+		r.At(clauseLogOn, "held")
+		r.s.Requests = slices.Delete(r.s.Requests, i, i+1)
+		return r.alertAgain(q.Alert)
 	case ev.Timer == q.timer():
 		resp = &mcptt.Response{Status: mcptt.StatusRequestTimeout}
 	case resp == nil:
