@@ -32,6 +32,8 @@ type hold struct {
 	Waiting bool `json:"waiting,omitempty"`
 	// Timed says that the log-on's return is not to bring the timer forward, or not again.
 	Timed bool `json:"timed,omitempty"`
+	// Anew says that the call stands in for one that the server has lost, so others may be off the air.
+	Anew bool `json:"anew,omitempty"`
 	// Until is set by the first refusal. Status and Warning are those of the last.
 	Until   time.Time     `json:"until,omitzero"`
 	Status  mcptt.Status  `json:"status,omitempty"`
@@ -84,7 +86,7 @@ func nobodyThere(resp *mcptt.Response) bool {
 func (r *run) holdIfEarly(c *call, resp *mcptt.Response) (held bool, err error) {
 	h, urgent := &c.Hold, c.Priority != mcptt.Normal || c.Asked.MidCall
 	h.Status, h.Warning = resp.Status, resp.Header.Warning()
-	forOthers := urgent && c.Phase == Calling && (h.Early || !h.Until.IsZero()) && nobodyThere(resp)
+	forOthers := urgent && c.Phase == Calling && (h.Early || h.Anew || !h.Until.IsZero()) && nobodyThere(resp)
 	if r.s.LogOn == nil || !forOthers && !r.mayPass(c, resp, urgent) {
 		return false, nil
 	}
@@ -208,7 +210,7 @@ func (r *run) raiseAnew(c *call, n mcptt.Notice) error {
 	if err := r.end(c, n); err != nil {
 		return err
 	}
-	next := &call{Type: c.Type, Group: c.Group, Alias: c.Alias, Plan: plan{Priority: raise.Priority, Alert: raise.Alert}}
+	next := &call{Type: c.Type, Group: c.Group, Alias: c.Alias, Plan: plan{Priority: raise.Priority, Alert: raise.Alert}, Hold: hold{Anew: true}}
 	switch {
 	case !c.isGroup() && c.Peer != "":
 		next.Type, next.Plan.Targets = mime.Private, []mcptt.URI{mcptt.URI(c.Peer)}
