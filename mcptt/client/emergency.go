@@ -318,7 +318,9 @@ func (r *run) releasePriority(c *call) {
 	if c.isGroup() && !r.hasPriorityCall(c.Group) {
 		r.fire(c, mcptt.Emergency, released)
 		r.fire(c, mcptt.ImminentPeril, released)
-		r.fireAlert(c, released)
+		if !r.asking(c.Group, func(q alertAsked) bool { return q.Alert.IsTrue() }) { // that one is no call's
+			r.fireAlert(c, released)
+		}
 	}
 }
 

@@ -21,6 +21,7 @@ func TestLostKey_AnAlertIsHeldForTheLogOn(t *testing.T) {
 	for _, then := range []string{"back", "taken back", "logged off", "never back"} {
 		t.Run(then, func(t *testing.T) {
 			c := newCrew(t)
+			call := c.callGroup(c.ann)
 			c.loseAnnsKey()
 			c.net.Intercept = func(h *mcptttest.Hop) mcptttest.Fate {
 				if h.From == "ann" && h.Is(mcptt.MethodRegister) {
@@ -29,6 +30,7 @@ func TestLostKey_AnAlertIsHeldForTheLogOn(t *testing.T) {
 				return mcptttest.Deliver
 			}
 			c.ann.Do(client.Alert{Group: crewID})
+			c.ann.Do(client.HangUp{Leg: call}) // which must not take the alert with it
 			c.net.Advance(12 * time.Second)
 			require.True(t, c.shown(c.ann, mcptt.NoticeProgress).Alert)
 			switch then {
