@@ -451,3 +451,17 @@ func TestLinkedGroups_AnEmergencyOutlastsAConstituentsPartInTheCall(t *testing.T
 		assert.Zero(t, f.Phone(y).State().Group(incident.ID))
 	}
 }
+
+func TestLinkedGroups_ANewLocationFollowsAnAlertOutOfTheCall(t *testing.T) {
+	f := fleet.New(t)
+	incident, aid, x, y := f.MutualAid()
+	at := fleet.At(7)
+	f.Net().Phone(x, func(e *client.Env) { e.Locations = &at })
+	f.CallGroup(y, aid, mcptt.Normal)
+	f.CallGroup(f.Ann, incident, mcptt.Normal)
+	f.Phone(x).Do(client.Alert{Group: aid.ID})
+	f.HangUp(f.Ann)
+	at = 8
+	f.Phone(x).Do(client.Alert{Group: aid.ID})
+	assert.EqualValues(t, 8, f.Shown(fleet.Alert, x, f.Ann).Location.Latitude)
+}

@@ -78,7 +78,7 @@ func (f *Focus) Raise(priority mcptt.Priority, by Cause) (Turn, error) {
 	if by.from.none() && f.Partner.Leg != 0 {
 		a.Shared = f.Partner.link()
 	}
-	told, until := a.news(), f.Urgency.Until
+	told, shared, until := a.news(), []Link{a.Shared}, f.Urgency.Until // a group that shows it must not be left with an old location
 	if !by.alerts() {
 		told = told.withoutAlert()
 	}
@@ -96,7 +96,7 @@ func (f *Focus) Raise(priority mcptt.Priority, by Cause) (Turn, error) {
 	if err := f.setAlarms(all, until); err != nil || told.empty() {
 		return turn, err
 	}
-	return turn, f.post(by, nil, func(*listener) news { return told })
+	return turn, f.post(by, shared, func(*listener) news { return told })
 }
 
 func (a *alarm) drop(priority mcptt.Priority) {
