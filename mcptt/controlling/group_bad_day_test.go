@@ -465,3 +465,13 @@ func TestLinkedGroups_ANewLocationFollowsAnAlertOutOfTheCall(t *testing.T) {
 	f.Phone(x).Do(client.Alert{Group: aid.ID})
 	assert.EqualValues(t, 8, f.Shown(fleet.Alert, x, f.Ann).Location.Latitude)
 }
+
+func TestARemovalFromTheCallRepeatsNoAlertToTheRemoved(t *testing.T) {
+	f := fleet.New(t)
+	f.Phone(f.Ann).Do(client.Alert{Group: f.Fire.ID})
+	f.Net().Advance(time.Minute)
+	f.CallGroup(f.Bob, f.Fire, mcptt.Normal)
+	f.Fire.Members = f.Fire.Members[:2]
+	f.Report(fleet.OfGroup(f.Fire))
+	assert.Len(t, f.Seen(f.Cat, f.Ann, fleet.Alert), 1)
+}

@@ -40,7 +40,7 @@ func (f *Focus) deliver(lastOld int) {
 		for _, l := range all {
 			switch {
 			case len(l.Owed) == 0 || l.busy():
-			case l.Owed[0] > lastOld:
+			case l.Owed[0] > lastOld && !f.departed: // a seat that is gone may have been the only ground
 				f.notifyListener(l)
 			default:
 				f.notifyIfStillListening(l)
