@@ -133,9 +133,10 @@ func TestAScriptTalksOverAPreEstablishedSession(t *testing.T) {
 	startServer(t, "-media", "127.0.0.1", "-media-kept", "-1", "-core", core)
 	b := switchOn(t, "-json", "-user", "auto", "-server", core, "-session", "-record", heard).shows(event{Event: "session-opened"})
 	a := switchOn(t, "-json", "-user", "full", "-server", core)
-	a.do("call auto\ntalk " + said + "\nhangup").shows(event{Event: "ended"})
+	a.do("call auto\ntalk " + said)
+	awaitFile(t, heard, speech(1, 10)) // the caller is answered before the callee accepts, and a hang-up could come between
+	a.do("hangup").shows(event{Event: "ended"})
 	b.shows(event{Event: "ended"})
-	awaitFile(t, heard, speech(1, 10))
 }
 
 func TestWhatCannotBeSaid(t *testing.T) {

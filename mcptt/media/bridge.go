@@ -105,6 +105,8 @@ func (b *bridge) signal(l *leg, c mcptt.Control) bool {
 	}
 	if c.Kind == mcptt.ControlConnect {
 		b.announced = b.network
+	} else if b.network != nil {
+		b.network.hurry()
 	}
 	b.did(b.session.Signal(b.s.now, l.terms.Floor, c))
 	b.resume()

@@ -305,6 +305,27 @@ func TestSpeechIsHeldForTheFirstWhoAnswers(t *testing.T) {
 	}
 }
 
+func TestSpeechThatLagsIsHeardThoughItsTalkerHangsUp(t *testing.T) {
+	for _, talkerFirst := range []bool{true, false} {
+		w := newWorld(t)
+		server := w.machine(media.Config{})
+		call := privateCall(server, mediatest.Floor)
+		a, b := w.invited(call, 1, server), w.invited(call, 2, server)
+		a.Focus.Party.Unconfirmed = true
+		a.connect()
+		a.press()
+		said := a.says(50)
+		a.letGo()
+		b.connect()
+		if talkerFirst {
+			a.Focus.Release()
+		}
+		b.Focus.Release()
+		w.settle()
+		require.Equal(t, said, b.heard)
+	}
+}
+
 func TestWhatWaitsIsBounded(t *testing.T) {
 	w := newWorld(t)
 	server := w.machine(media.Config{})

@@ -95,6 +95,9 @@ func (h *handset) take(l *leg, p *packet) (timersChanged bool) {
 	case *floor.Message:
 		h.did(h.participant.Receive(h.s.now, m))
 	case *floor.SessionMessage:
+		if m.Type == floor.Disconnect {
+			l.hurry()
+		}
 		r, next := h.session.Receive(m)
 		if len(r.Controls) > 0 && !next.Open() { // what waits is of an earlier call, or of one that is over
 			l.empty()

@@ -122,7 +122,12 @@ func (l *leg) expire() {
 
 // resume lets the line go on, after whatever may have changed its role's verdict. It is never
 // called while speech is on its way.
-func (l *leg) resume() {
+func (l *leg) resume() { l.flow(true) }
+
+// hurry sends at once what may pass and only waits for its time, since the way is about to close.
+func (l *leg) hurry() { l.flow(false) }
+
+func (l *leg) flow(paced bool) {
 	for l.expire(); len(l.waiting) > 0; {
 		head := &l.waiting[0]
 		v := l.judge(&head.packet)
@@ -135,7 +140,7 @@ func (l *leg) resume() {
 		} else if v == pass && !l.flowing {
 			l.flowing, l.lag = true, l.s.now.Sub(head.at)
 		}
-		if v == pass && l.deadline().After(l.s.now) {
+		if paced && v == pass && l.deadline().After(l.s.now) {
 			l.s.arm(&l.alarm)
 			return
 		}

@@ -139,3 +139,26 @@ func TestSignal_RefusesWhatDoesNotBelong(t *testing.T) {
 	}
 	assert.ErrorContains(t, s.server.Signal(mcptt.Control{Kind: mcptt.ControlConnect}), "not connected")
 }
+
+func TestSpeechThatLagsIsHeardBeforeItsCallEnds(t *testing.T) {
+	const id = "sip:one@x"
+	for name, end := range map[string]func(session){
+		"Disconnect":             func(s session) { s.signal(mcptt.ControlDisconnect, id) },
+		"the network's leg goes": func(s session) { s.b.Network.Release() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newSession(t)
+			s.ring(id)
+			s.a.press()
+			s.only(func() []media.Frame {
+				said := s.a.says(50)
+				s.carry(mediatest.Carried)
+				s.reply(id, mcptt.ReplyAccepted)
+				s.a.letGo()
+				end(s)
+				s.settle()
+				return said
+			}, s.b)
+		})
+	}
+}

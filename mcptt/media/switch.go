@@ -220,6 +220,13 @@ func (s *Switch) Release(_ context.Context, id mcptt.CallID, leg mcptt.LegID) {
 	if l == nil {
 		return
 	}
+	l.hurry()
+	if len(l.call.legs) == 2 { // the other one loses its last listener
+		for _, other := range l.call.legs {
+			other.hurry()
+		}
+	}
+	s.settle()
 	delete(l.call.legs, leg)
 	s.stats.Legs--
 	if l.port != 0 {
