@@ -106,9 +106,10 @@ func TestBackAfterARestartedServer(t *testing.T) {
 	core := freeAddr(t)
 	kill := startServer(t, "-core", core)
 	a, b := onPatrol(t, "full", core), onPatrol(t, "auto", core)
-	b.do("activate medic").shows(event{Event: "alias-activated"})
 	a.do("call patrol").shows(event{Event: "established"})
 	b.shows(event{Event: "established"})
+	// By the end of this round trip the ACK has come. Without it the call ends only after 32 seconds.
+	b.do("activate medic").shows(event{Event: "alias-activated"})
 
 	kill()
 	a.shows(event{Event: "reconnecting"})

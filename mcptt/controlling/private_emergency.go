@@ -24,6 +24,8 @@ type privateAlert struct {
 	Alert bool `json:"alert,omitempty"`
 	// Raised says that the call's emergency is this user's own.
 	Raised bool `json:"raised,omitempty"`
+	// Declared says that the user has stated an emergency in the call, with the right or without.
+	Declared bool `json:"declared,omitempty"`
 	// Unshown says that the alert was raised in mid-call, and the other user has yet to accept the news.
 	Unshown bool `json:"unshown,omitempty"`
 	// InfoPending says that the user's wish about an alert was not granted, so an INFO follows their ACK.
@@ -62,7 +64,7 @@ func (e *privateEmergency) authorise(r *engine.Run, step mcptt.Step, leg mcptt.L
 		refusal.Body.Info = e.stated(leg)
 		return refusal
 	}
-	e.Granted, e.of(leg).Raised = true, true
+	e.Granted, e.of(leg).Raised, e.of(leg).Declared = true, true, true
 	if !info.Alert.IsTrue() {
 		return nil
 	}
@@ -152,4 +154,5 @@ func (s *privateState) forgetEmergency(r *engine.Run) {
 	}
 	s.Emergency.Granted, s.Emergency.Unshown, s.Emergency.Cached = false, false, mcptt.PrivateEmergency{}
 	s.Emergency.Caller.Raised, s.Emergency.Callee.Raised = false, false
+	s.Emergency.Caller.Declared, s.Emergency.Callee.Declared = false, false
 }

@@ -39,7 +39,7 @@ func (s *privateState) changeEmergency(r *engine.Run, leg, other *engine.Leg, re
 	if s.Emergency.Granted != before.Granted {
 		leg.CancelReinvite(r) // news that crossed this re-INVITE is out of date
 		s.Emergency.withdrawUnshownAlert(r, other)
-	} else if !alertChanged && is.Raised == was.Raised {
+	} else if !alertChanged && is.Raised == was.Raised && is.Declared == was.Declared {
 		return nil
 	}
 	return s.announceEmergency(r, leg, other, alertChanged, req.Body.Location)
@@ -53,6 +53,8 @@ func (s *privateState) raiseEmergency(r *engine.Run, leg, other *engine.Leg, inf
 	}
 	if s.Emergency.Granted && !info.Alert.IsTrue() {
 		// Nothing new is asked of the call. A user with the right still ranks with the first for the floor.
+		// One without is answered 200 as well, and so the other user must be told.
+		s.Emergency.of(leg.ID).Declared = true
 		if err := s.Emergency.authorise(r, step, leg.ID, leg.User, info, mcptt.URI(other.User)); engine.AsRefusal(err) == nil {
 			return err
 		}

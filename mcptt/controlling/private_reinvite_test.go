@@ -28,6 +28,14 @@ func TestClause_11_1_1_4_Raise(t *testing.T) {
 	p.reply(privateAlice, 200).change(privateAlice, mime.True, mime.False).sends("1 200").cached(p.bob, p.alice).Abandon()
 }
 
+// The controlling function has no profile of a partner's user, so this is how their emergency arrives too.
+func TestClause_11_1_1_4_Raise_WithoutTheRightInAnEmergencyCall(t *testing.T) {
+	p := privateSetUp(t, mcptt.AllowEmergencyPrivateCall).up(privateEmergency)
+	p.change(privateBob, mime.True, mime.False).sends("2 200", "1 INVITE").states(1, mime.True, mime.False).cached(p.alice, p.bob)
+	require.EqualValues(t, p.bob.ID, p.body(1).Info.CallingUser)
+	p.reply(privateAlice, 200).ack(privateBob).change(privateBob, mime.True, mime.False).sends("2 200")
+}
+
 func TestClause_11_1_1_4_Raise_Refused(t *testing.T) {
 	p := privateSetUp(t, mcptt.AllowEmergencyPrivateCall).up().change(privateAlice, mime.True, mime.Absent).refuses("raise", 403, 150)
 	p.send(privateBob, mcptt.MethodInvite, &mime.Info{Emergency: mime.True, Alert: mime.False, CallingUser: mcptt.URI(p.alice.ID)})
