@@ -77,6 +77,20 @@ func TestEntitlement_Affiliation(t *testing.T) {
 	f.In(f.Ann, f.Bob, vehicle)
 }
 
+func TestEntitlement_Affiliation_OneThatEndsUnreportedWhileItRings(t *testing.T) {
+	f := fleet.New(t)
+	f.Cat.SetAnswerMode(mcptt.AnswerManual)
+	f.CallGroup(f.Ann, f.Fire, mcptt.Normal)
+	own, err := f.Store.UserAffiliations(t.Context(), f.Cat.ID)
+	require.NoError(t, err)
+	for _, a := range own {
+		require.NoError(t, f.Store.Apply(mcptt.Update{Op: mcptt.Delete, Record: a}))
+	}
+	f.Answer(f.Cat)
+	f.Out(f.Cat)
+	f.In(f.Ann, f.Bob)
+}
+
 func TestEntitlement_Affiliation_ARaiseIsCheckedFirst(t *testing.T) {
 	f := fleet.New(t)
 	f.CallGroup(f.Ann, f.Fire, mcptt.Normal)

@@ -106,6 +106,9 @@ func (f *Focus) onParty(stored *Party, ev mcptt.Event) error {
 	if unseated, err := f.reviewOnRefresh(stored, ev); unseated || err != nil {
 		return err
 	}
+	if gone, err := f.reviewOnAnswer(stored, ev); gone || err != nil {
+		return err
+	}
 	p, r := f.Party(stored.ID), f.Run
 	if ev.Request != nil {
 		if err := f.learnMedia(p, ev.Request.Body.SDP); err != nil {

@@ -117,6 +117,23 @@ func (f *Focus) reviewOnRefresh(p *Party, ev mcptt.Event) (unseated bool, err er
 	return true, nil
 }
 
+// reviewOnAnswer reviews a user who accepts an invitation, if the affiliation behind it is not to be found:
+// one that has expired meanwhile was reported to nobody. It reports whether the party's leg has closed.
+func (f *Focus) reviewOnAnswer(p *Party, ev mcptt.Event) (gone bool, err error) {
+	if p.Seat != seatInvited || p.isPeer() || ev.Response == nil || !ev.Response.Status.Success() {
+		return false, nil
+	}
+	own, err := f.Run.UserAffiliations(p.User)
+	if err == nil && slices.ContainsFunc(own, func(a mcptt.Affiliation) bool {
+		return engine.SameClient(a.Client, p.Client) && (a.Group.Equal(f.Group) || a.Group.Equal(p.Constituent))
+	}) {
+		return false, nil
+	}
+	err = f.reviewQuietly([]mcptt.UserID{p.User}, nil, false)
+	_, kept := f.Parties.Get(p.ID)
+	return !kept, err
+}
+
 // review acts on what was gathered: it removes who may not stay, and with invite calls in who is due.
 func (f *Focus) review(found *facts, invite bool) error {
 	if refusal := engine.AsRefusal(usable("group", found.doc)); refusal != nil {
