@@ -160,7 +160,7 @@ func (u *user) connect(m mcptt.MediaConnection, established *mcptt.Notice, faile
 	case failed:
 		return // the turn came to nothing
 	case established != nil && (c == nil || c == u.calls[established.Leg] || c.hidden || u.isSession(m.Leg) && u.carries(established.Leg)):
-		if c = u.calls[established.Leg]; c.direction == "" {
+		if c = u.calls[established.Leg]; c.connectedAt == 0 { // one turn may connect it twice
 			c.direction, c.peer = direction, cmp.Or(c.peer, w.user(established.Peer))
 			u.judge(c, established)
 		}
