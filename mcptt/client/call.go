@@ -129,6 +129,8 @@ type call struct {
 	Asked change `json:"asked,omitzero"`
 	// Next is a raise that waits for the answer to the re-INVITE before it.
 	Next nextRaise `json:"next,omitzero"`
+	// Restated says that a re-INVITE has stated the priority since our last request for one was granted.
+	Restated bool `json:"restated,omitempty"`
 
 	KeyID mcptt.KeyID `json:"key_id,omitempty"`
 	// KeyDigest identifies the I_MESSAGE that carried the key.

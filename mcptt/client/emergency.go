@@ -235,7 +235,7 @@ func (r *run) askWithCall(c *call, p *mcptt.Profile) {
 // if an INFO is to bring that (6.2.8.1.4, 6.2.8.3.4).
 func (r *run) grant(c *call, alert mime.Flag) {
 	ch := c.Asked
-	c.Asked = change{}
+	c.Asked, c.Restated = change{}, c.Restated && ch.Priority == mcptt.Normal
 	switch {
 	case ch.Priority == mcptt.Normal:
 		return
@@ -301,8 +301,11 @@ func (r *run) clearStalePriority(c *call) {
 }
 
 func (r *run) hasPriorityCall(group mcptt.GroupID) bool {
-	return r.s.find(func(c *call) bool { return c.Priority != mcptt.Normal && c.Group.Equal(group) }) != nil
+	return r.s.find(func(c *call) bool { return c.urgent() && c.Group.Equal(group) }) != nil
 }
+
+// urgent reports whether the call has a priority, or has asked for one.
+func (c *call) urgent() bool { return c.Priority != mcptt.Normal || c.Asked.Priority != mcptt.Normal }
 
 func (r *run) clear(c *call, priority mcptt.Priority) {
 	r.fire(c, priority, cleared)
@@ -331,7 +334,7 @@ func (r *run) releasePrivate() {
 		with := func(c *call) bool {
 			return slices.ContainsFunc(c.parties(), func(party mcptt.URI) bool { return party.Key() == key })
 		}
-		urgent := func(c *call) bool { return with(c) && (c.Priority != mcptt.Normal || c.Asked.Priority != mcptt.Normal) }
+		urgent := func(c *call) bool { return with(c) && c.urgent() }
 		update(&r.s.Private, key, func(s *PrivateState) {
 			if r.s.find(urgent) == nil {
 				mepcTable.fire(&s.MEPC, released)

@@ -135,7 +135,8 @@ func (r *run) midCall(c *call, o engine.Outcome) error {
 		r.At(c.priorityClause(), "")
 		r.Accepted("re-INVITE", 0)
 		info := o.Request.Body.Info
-		if p, stated := engine.StatedPriority(info); stated && c.isGroup() && p != c.Priority && c.Priority != mcptt.Normal && p != mcptt.Emergency {
+		p, stated := engine.StatedPriority(info)
+		if c.Restated = c.Restated || stated; stated && c.isGroup() && p != c.Priority && c.Priority != mcptt.Normal && p != mcptt.Emergency {
 			r.clear(c, c.Priority) // its end was overtaken
 		}
 		r.stated(c, info)
@@ -189,7 +190,9 @@ func (r *run) onInfo(c *call, info *mime.Info) {
 	if !c.Asked.MidCall {
 		r.grant(c, mime.Absent)
 	}
-	r.stated(c, info)
+	if !c.Restated { // or the INFO has been overtaken, and only its word on the alert is news
+		r.stated(c, info)
+	}
 	r.alertStated(c, info.Alert)
 }
 

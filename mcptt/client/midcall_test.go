@@ -177,3 +177,20 @@ func TestAnAlertNoticeSaysWhetherItStands(t *testing.T) {
 	n.Alert = true
 	require.Equal(t, "alert #1 emergency stands", n.String())
 }
+
+func TestAnInfoThatIsOvertakenBringsNoPriorityBack(t *testing.T) {
+	p := newPhone(t, groupRights...)
+	leg := p.call(client.GroupCall{Group: patrol, Priority: mcptt.Emergency, Alert: true}, warning(149))
+	p.gets(leg, invite(mime.Info{Emergency: mime.False}, speech())).sends("200").tells("priority")
+	p.gets(leg, request(mcptt.MethodInfo, mime.Body{Info: &mime.Info{Emergency: mime.True, Alert: mime.False}})).tells("alert")
+	require.Equal(t, mcptt.Normal, p.media.legs[leg].Priority)
+}
+
+func TestTheEndOfAnotherCallWithTheGroupLeavesARaiseWaiting(t *testing.T) {
+	p := newPhone(t, groupRights...)
+	leg := p.call(client.GroupCall{Group: patrol})
+	p.do(client.Raise{Leg: leg, Priority: mcptt.Emergency})
+	other := p.gets(mcptt.NewLeg, invite(groupCall(mime.Prearranged, patrol, mcptt.Normal), speech())).sends("183").Leg
+	p.do(client.HangUp{Leg: other})
+	require.Equal(t, client.MEGCRequested, p.Client.Group(patrol).MEGC)
+}

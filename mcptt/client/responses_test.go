@@ -113,6 +113,15 @@ func TestClause_11_1_1_2_1_1_300_Steps1To3(t *testing.T) {
 	require.True(t, p.Idle())
 }
 
+func TestClause_11_1_1_2_1_1_300_AnEmergencyStaysOne(t *testing.T) {
+	p := newPhone(t, privateRights...)
+	p.hears(p.do(client.PrivateCall{To: carol, Emergency: true}).Leg, response(mcptt.MethodInvite, 486))
+	leg := p.do(client.PrivateCall{ToAlias: medic}).Leg
+	p.do(client.ClearEmergency{})
+	require.Equal(t, mime.True, p.hears(leg, redirect(mcptt.MethodInvite, bob)).request().Body.Info.Emergency)
+	require.Zero(t, p.MES())
+}
+
 func TestClause_11_1_1_2_1_1_300_NotFollowed(t *testing.T) {
 	p := newPhone(t)
 	p.hears(p.do(client.PrivateCall{ToAlias: medic}).Leg, redirect(mcptt.MethodInvite, "")).sends().tells("failed")
