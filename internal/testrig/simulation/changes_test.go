@@ -162,7 +162,7 @@ func (u *user) endLogOn(why *lapse) {
 	}
 	u.changedAt = u.w.now
 	for _, p := range u.places {
-		p.sure = false
+		p.sure, p.unheard = false, p.unheard || !why.told
 	}
 }
 
@@ -255,9 +255,9 @@ func (u *user) affiliateTo(groups []*group, told bool) {
 				if p.gone != nil {
 					p.due = w.now
 				}
-				p.sure, p.gone = g.hasMember(u) && u.barred == nil, nil
+				p.sure, p.gone, p.unheard = g.hasMember(u) && u.barred == nil, nil, false
 			case p.gone == nil && !u.mayYetBeAffiliatedByACall(g):
-				p.sure, p.gone = false, w.lapse("de-affiliated", told)
+				p.sure, p.gone = false, w.lapse("de-affiliated", told && !p.unheard)
 			default:
 				p.sure = false
 			}

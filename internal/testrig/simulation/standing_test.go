@@ -52,6 +52,8 @@ type place struct {
 	// reached is when the device last heard of the group's call or placed one, and due when it last
 	// became owed an invitation to a call that is going on.
 	reached, due time.Duration
+	// unheard says that the affiliation has gone with a log-on whose end no node has heard of.
+	unheard bool
 }
 
 func (u *user) is(other *user) bool { return other != nil && u.ID == other.ID }
