@@ -18,6 +18,8 @@ type request struct {
 	Alert   alertAsked  `json:"alert,omitzero"`
 	// Woken says that the log-on's return has brought a held alert's timer forward.
 	Woken bool `json:"woken,omitempty"`
+	// Abandoned is a REFER whose call has gone on demand before the answer.
+	Abandoned bool `json:"abandoned,omitempty"`
 }
 
 type purpose string
@@ -82,7 +84,7 @@ func (r *run) onRequestLeg(i int, ev mcptt.Event) error {
 		return r.onReferAnswered(c, resp)
 	case q.Session == 0 || !r.s.Session.open() || q.Session != r.s.Session.Leg.ID:
 		return r.onMessageAnswered(q, c, resp)
-	case q.Purpose == toCall && c != nil && !c.PreEstablished && (resp.Status.Success() || resp.Status == mcptt.StatusRequestTimeout):
+	case q.Purpose == toCall && (q.Abandoned || c != nil && !c.PreEstablished) && (resp.Status.Success() || resp.Status == mcptt.StatusRequestTimeout):
 		r.s.Session.doubt(doubtUnsure) // the server may have placed a call that has since gone on demand
 	case q.Purpose == toLeave && !resp.Status.Success() && resp.Status != mcptt.StatusCallDoesNotExist:
 		r.s.Session.doubt(doubtLeft)

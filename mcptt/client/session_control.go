@@ -66,6 +66,10 @@ func (r *run) onConnect(c *call, m mcptt.Control) (mcptt.ControlReply, error) {
 		r.Decision.Reason = "the client is not placing a call"
 		r.referLeave(m.Session, nil)
 		return mcptt.ReplyNotAccepted, nil
+	case r.mayConnectAbandoned(m):
+		r.Decision.Reason = "the call may be one that the client has placed on demand instead"
+		r.referOnDemand(m.Session, nil)
+		return mcptt.ReplyBusy, nil
 	case c == nil:
 	case c.Phase == Calling:
 		if err := r.moveToOwnDialog(c); err != nil {

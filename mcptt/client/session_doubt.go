@@ -73,7 +73,16 @@ func (r *run) moveToOwnDialog(c *call) error {
 	r.stopCallTimer(c)
 	r.deny(c)
 	c.PreEstablished = false
+	r.s.Requests = slices.Clone(r.s.Requests)
+	for i, q := range r.s.Requests {
+		r.s.Requests[i].Abandoned = q.Abandoned || q.Purpose == toCall && q.Call == c.ID
+	}
 	return r.place(c, mcptt.Notice{Kind: mcptt.NoticeProgress}, r.s.newLeg())
+}
+
+// mayConnectAbandoned reports whether a connect message may follow from a REFER that no call waits for.
+func (r *run) mayConnectAbandoned(m mcptt.Control) bool {
+	return m.Caller == "" && slices.ContainsFunc(r.s.Requests, func(q request) bool { return q.Abandoned && q.Session == r.s.Session.Leg.ID })
 }
 
 // namedIn reports whether an INVITE's Replaces is the session's dialog (RFC 3891). An INVITE whose

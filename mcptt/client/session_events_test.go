@@ -111,6 +111,17 @@ func TestOurCallGoesOnDemandIfTheServerTakesTheSession(t *testing.T) {
 	}
 }
 
+func TestALateReferConnectsNoCallThatWentOnDemand(t *testing.T) {
+	p, _ := withSession(t, groupRights...)
+	leg := p.auto().do(client.GroupCall{Group: patrol, PreEstablished: true}).Leg
+	own := p.control(connectBob).out().Leg
+	p.control(mcptt.Control{Kind: mcptt.ControlDisconnect, Session: connectBob.Session})
+	p.hears(own, response(mcptt.MethodInvite, 486)).tells("failed")
+	p.control(mcptt.Control{Kind: mcptt.ControlConnect, Session: "sip:late@example.org", Group: patrol}).tells()
+	require.False(t, p.microphone())
+	p.hears(leg, response(mcptt.MethodRefer, 200)).tells("session-closed")
+}
+
 func TestPriorityChangesOverTheSession(t *testing.T) {
 	p, session := withSession(t, groupRights...)
 	leg := p.auto().control(mcptt.Control{Kind: mcptt.ControlConnect, Session: callID, Group: patrol}).Notices[0].Leg
