@@ -152,6 +152,17 @@ func TestAnOrdinaryInvitationLeavesAnEmergencyCallAlone(t *testing.T) {
 	require.Equal(t, client.GroupState{MEG: client.MEGInProgress, MEGC: client.MEGCGranted}, p.Client.Group(patrol))
 }
 
+func TestOnce_NotThroughASecondConstituent(t *testing.T) {
+	for _, kind := range []mcptt.SessionType{mime.Prearranged, mime.Chat} {
+		p, info := newPhone(t, groupRights...), groupCall(kind, patrol, mcptt.Emergency)
+		info.AssociatedGroup = "sip:pump@example.org"
+		p.gets(mcptt.NewLeg, invite(info, speech()))
+		info.AssociatedGroup = "sip:ladder@example.org"
+		require.EqualValues(t, "once", p.gets(mcptt.NewLeg, invite(info, speech())).sends("482").Step)
+		require.Len(t, p.Calls(), 1)
+	}
+}
+
 func TestTheEmergencyRecipientCanBeAnAlias(t *testing.T) {
 	withRecipient := func() *phone {
 		p, recipient := newPhone(t, privateRights...), mcptt.Target{Kind: mcptt.UsePreConfigured, URI: medic}

@@ -50,6 +50,14 @@ func TestClause_11_1_8_FailureKeepsTheOldCall(t *testing.T) {
 	require.Len(t, p.Calls(), 1)
 }
 
+func TestClause_11_1_8_Emergency_ThatCannotFollow(t *testing.T) {
+	p := newPhone(t, privateRights...)
+	p.profile.EmergencyRecipient = mcptt.Target{Kind: mcptt.UsePreConfigured, URI: bob}
+	p.call(client.PrivateCall{To: bob, Emergency: true})
+	p.gets(mcptt.NewLeg, transferRequest).is(mcptt.Reject, "11.1.8", "emergency")
+	require.Len(t, p.Calls(), 1)
+}
+
 func TestClause_11_1_8_Request(t *testing.T) {
 	p := newPhone(t)
 	cmd := client.Transfer{Leg: p.take(privateFrom(bob)), To: carol}

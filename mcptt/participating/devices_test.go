@@ -329,3 +329,15 @@ func TestDevices_Group_ANamedDeviceThatIsNotLoggedOnIsNotReplaced(t *testing.T) 
 	f.Decided("10.1.1.3.2", "5")
 	assert.Len(t, f.Phone(f.Cat).State().Calls(), 1)
 }
+
+func TestOnce_NotThroughASecondConstituent(t *testing.T) {
+	for prearranged, clause := range map[bool]mcptt.Clause{true: "10.1.1.3.2", false: "10.1.2.3.1.3"} {
+		f := fleet.New(t)
+		incident, pump, ladder := f.AddGroup("incident", f.Ann), f.AddGroup("pump", f.Bob, f.Cat), f.AddGroup("ladder", f.Cat)
+		incident.Constituents = []mcptt.GroupID{pump.ID, ladder.ID}
+		incident.Prearranged, pump.Prearranged, ladder.Prearranged = prearranged, prearranged, prearranged
+		f.CallGroup(f.Ann, incident, mcptt.Emergency)
+		f.Decided(clause, "once")
+		f.In(f.Ann, f.Bob, f.Cat)
+	}
+}
