@@ -129,6 +129,8 @@ type call struct {
 	Asked change `json:"asked,omitzero"`
 	// Next is a raise that waits for the answer to the re-INVITE before it.
 	Next nextRaise `json:"next,omitzero"`
+	// ByState says that MES has made a call that is being placed an emergency. It stays one if it is placed again.
+	ByState bool `json:"by_state,omitempty"`
 	// Restated says that a re-INVITE has stated the priority since our last request for one was granted.
 	Restated bool `json:"restated,omitempty"`
 
@@ -169,7 +171,7 @@ func (r *run) notify(n mcptt.Notice) { r.Decision.Notices = append(r.Decision.No
 // establish starts the media and tells the user. Nothing else opens the microphone.
 func (r *run) establish(c *call, answer mcptt.AnswerState) error {
 	early := c.EarlyForwarding
-	c.Phase, c.EarlyForwarding, c.AnswerState, c.Hold = Established, nil, answer, hold{}
+	c.Phase, c.EarlyForwarding, c.AnswerState, c.Hold, c.ByState = Established, nil, answer, hold{}, false
 	if early != nil && c.unconfirmed() { // it has overtaken a 200 that is not the called user's
 		if err := r.leave(c, mcptt.Notice{Warning: mcptt.WarnForwarded}); err != nil {
 			return err

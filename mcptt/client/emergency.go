@@ -214,7 +214,8 @@ func (r *run) fireAsked(c *call, on trigger) {
 func (r *run) askWithCall(c *call, p *mcptt.Profile) {
 	c.Priority = mcptt.Normal
 	wanted := []mcptt.Priority{c.Plan.Priority}
-	if r.s.MES && c.Plan.Priority != mcptt.Emergency {
+	byState := (bool(r.s.MES) || c.ByState) && c.Plan.Priority != mcptt.Emergency
+	if byState {
 		wanted = []mcptt.Priority{mcptt.Emergency, c.Plan.Priority}
 	}
 	for _, priority := range wanted {
@@ -223,8 +224,11 @@ func (r *run) askWithCall(c *call, p *mcptt.Profile) {
 		}
 		refusal := mayAsk("", p, c, priority)
 		if refusal == nil {
-			c.Priority = priority
-			r.ask(c, p, change{Priority: priority, Alert: c.Plan.Alert})
+			state := r.s.MES
+			c.Priority, c.ByState = priority, byState && priority == mcptt.Emergency
+			if r.ask(c, p, change{Priority: priority, Alert: c.Plan.Alert}); c.ByState {
+				r.s.MES = state
+			}
 			return
 		}
 		r.notify(notAuthorised(c.ID, refusal))

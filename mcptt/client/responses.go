@@ -68,12 +68,7 @@ func (r *run) redirect(c *call, user mcptt.URI) error {
 	r.deny(c)
 	c.Plan.CalledAlias, c.Plan.ToAlias, c.Plan.Targets = mcptt.AliasID(c.Plan.Targets[0]), false, []mcptt.URI{user} // 1
 	c.PeerAlias = c.Plan.CalledAlias
-	if c.Priority == mcptt.Emergency { // it stays one, though the user may have cleared the state that made it so
-		c.Plan.Priority = mcptt.Emergency
-	}
-	state := r.s.MES
 	err := r.place(c, mcptt.Notice{Kind: mcptt.NoticeRedirected}, r.s.newLeg())
-	r.s.MES = state
 	r.Decision.Step = "300"
 	return err
 }
