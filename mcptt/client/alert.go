@@ -71,6 +71,8 @@ type alertAsked struct {
 	Of mcptt.UserID `json:"of,omitempty"`
 	// Stood says that the user's alert stood before this one, so a refusal leaves it standing.
 	Stood bool `json:"stood,omitempty"`
+	// Second says that an earlier alert had yet to be confirmed, so a confirmation may be that one's.
+	Second bool `json:"second,omitempty"`
 	// Overtaken says that the user has raised the alert again since this cancellation. The two may
 	// arrive in either order, so the alert is sent once more when the cancellation has its answer.
 	Overtaken bool `json:"overtaken,omitempty"`
@@ -166,6 +168,7 @@ func (a *alerting) mayAlert(step mcptt.Step) error {
 func (a *alerting) noteAlert(mcptt.Step) error {
 	a.s.MES = true
 	update(&a.s.Groups, a.asked.Group.Key(), func(s *GroupState) {
+		a.asked.Second = s.MEA == MEAConfirmPending
 		a.asked.Stood, s.MEA = a.asked.Stood || s.MEA == MEAInitiated, MEAConfirmPending
 	})
 	for i := range a.s.Requests {

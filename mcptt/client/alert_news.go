@@ -60,7 +60,7 @@ func (q alertAsked) clause() mcptt.Clause {
 func (r *run) onAlertRefused(q alertAsked, resp *mcptt.Response) error {
 	confirmed := false
 	update(&r.s.Groups, q.Group.Key(), func(s *GroupState) {
-		switch confirmed = q.Alert.IsTrue() && s.MEA == MEAInitiated && !q.Stood; {
+		switch confirmed = q.Alert.IsTrue() && s.MEA == MEAInitiated && !q.Stood && !q.Second; {
 		case q.cancelsOwn():
 			meaTable.fire(&s.MEA, cancelRefused)
 		case q.Stood:

@@ -161,6 +161,14 @@ func TestClause_12_1_1_1_ReceiptWithoutThe200(t *testing.T) {
 	a.is(alertStands)
 }
 
+func TestAnEarlierAlertsAnswerHidesNoFailureOfTheNext(t *testing.T) {
+	a := newAlerter(t)
+	first, second := a.do(client.Alert{Group: a.Fire.ID}), a.do(client.Alert{Group: a.Fire.ID})
+	a.answer(first, 200, nil)
+	a.answer(second, 408, nil)
+	a.is(alertStands, mcptt.NoticeRequestFailed)
+}
+
 func TestClause_12_1_1_2_SettledByTheReceipt(t *testing.T) {
 	for flag, want := range map[mime.Flag]client.GroupState{mime.False: groupAtRest, mime.True: alertStands} {
 		a := newAlerter(t).alerted()
