@@ -124,9 +124,7 @@ func (f *Focus) reviewOnAnswer(p *Party, ev mcptt.Event) (gone bool, err error) 
 		return false, nil
 	}
 	own, err := f.Run.UserAffiliations(p.User)
-	if err == nil && slices.ContainsFunc(own, func(a mcptt.Affiliation) bool {
-		return engine.SameClient(a.Client, p.Client) && (a.Group.Equal(f.Group) || a.Group.Equal(p.Constituent))
-	}) {
+	if err == nil && (engine.AffiliatedTo(own, f.Group, p.Client) || engine.AffiliatedTo(own, p.Constituent, p.Client)) {
 		return false, nil
 	}
 	err = f.reviewQuietly([]mcptt.UserID{p.User}, nil, false)
