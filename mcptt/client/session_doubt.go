@@ -73,7 +73,6 @@ func (r *run) moveToOwnDialog(c *call) error {
 	r.stopCallTimer(c)
 	r.deny(c)
 	c.PreEstablished = false
-	r.s.Requests = slices.Clone(r.s.Requests)
 	for i, q := range r.s.Requests {
 		r.s.Requests[i].Abandoned = q.Abandoned || q.Purpose == toCall && q.Call == c.ID
 	}
